@@ -1,0 +1,26 @@
+"""Find the groups in an event log, model how they interact, and forecast what comes next."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Resolved on first use, so that `chipdask --help` imports none of Dask, pandas or Numba.
+_HOMES = {
+    "ChipdaskError": "errors",
+    "DataWarning": "errors",
+    "InputError": "errors",
+    "EventLog": "read",
+    "read_events": "read",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'chipdask' has no attribute {name!r}")
+    return getattr(import_module(f"chipdask.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

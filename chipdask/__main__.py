@@ -1,0 +1,6 @@
+"""`python -m chipdask`."""
+
+from chipdask.cli import main
+
+if __name__ == "__main__":
+    main()
