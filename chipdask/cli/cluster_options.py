@@ -1,0 +1,46 @@
+"""The options that say where a command runs."""
+
+import functools
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+
+def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the cluster options, and pass them on as `cluster`: keywords for `cluster.connect`."""
+
+    @click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on this Dask scheduler, such as tcp://host:8786 or tls://host:8786.",
+    )
+    @click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Run on a local cluster of N processes. [default: threads, if the log fits in memory]",
+    )
+    @click.option(
+        "--memory-limit", metavar="SIZE", help="Memory for each local worker, such as 4GB."
+    )
+    @functools.wraps(command)
+    def with_cluster(
+        *args: Any,
+        scheduler: str | None,
+        workers: int | None,
+        memory_limit: str | None,
+        **kwargs: Any,
+    ) -> Any:
+        from chipdask.cluster.launcher import launcher
+        from chipdask.cluster.signals import cancel_on_signals
+
+        cluster = {"scheduler": scheduler, "workers": workers, "memory_limit": memory_limit}
+        with ExitStack() as stack:
+            stack.enter_context(cancel_on_signals())
+            if scheduler is None and (workers or memory_limit):
+                stack.enter_context(launcher())  # now, so that its imports overlap the command's
+            return command(*args, cluster=cluster, **kwargs)
+
+    return with_cluster
