@@ -1,0 +1,74 @@
+"""Look at Arrow columns of text through their bytes, and make such columns from Python values."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+# Unicode's spaces, with the zero-width space and byte-order mark that pasting leaves behind.
+SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
+
+
+def is_text(kind: pa.DataType) -> bool:
+    """Whether this is one of Arrow's string types."""
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def flags(column: pa.Array) -> np.ndarray:
+    """An Arrow column of booleans as a NumPy mask, with null as False."""
+    return (column.fill_null(False) if column.null_count else column).to_numpy(zero_copy_only=False)
+
+
+def text_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """A view of the values' bytes end to end, and the len(text) + 1 offsets that divide them."""
+    _, offsets, data = text.buffers()
+    width = np.int64 if text.type == pa.large_string() else np.int32
+    offsets = np.frombuffer(offsets, width, text.offset + len(text) + 1)[text.offset :]
+    data = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return data, offsets - offsets[0] if offsets[0] else offsets
+
+
+def trimmed(text: pa.Array) -> pa.Array:
+    """Text without surrounding spaces, and null where nothing is left. Clean text is not copied."""
+    if text.type == pa.string_view():
+        text = text.cast(pa.string())
+    if not len(text):
+        return text
+    data, offsets = text_bytes(text)
+    if len(data) and (data.min() <= ord(" ") or data.max() > 127):
+        text = pc.utf8_trim(text, SPACES)
+        _, offsets = text_bytes(text)
+    empty = offsets[1:] == offsets[:-1]
+    return pc.if_else(empty, pa.scalar(None, text.type), text) if empty.any() else text
+
+
+def spell(values: Iterable[Any]) -> pa.Array:
+    """Python values of mixed types as a text column, in which 7, 7.0 and "7" read alike."""
+    return pa.array([spell_one(value) for value in values], pa.string())
+
+
+def spell_one(value: Any) -> str | None:
+    """One value as text, or None if it is missing."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return None
+        return str(int(value)) if value.is_integer() and abs(value) <= 2**53 else str(value)
+    if isinstance(value, dt.date | dt.time):
+        return value.isoformat()
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return str(value)
+
+
+def shown(value: Any) -> str:
+    """A value as an error message quotes it."""
+    text = repr(value) if isinstance(value, str) else str(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,106 @@
+"""A log that has been found and understood, but not yet read."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+from dask.delayed import Delayed
+
+from chipdask.read.batch import Batch, as_text, join_batches
+from chipdask.read.clock import Clock
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EventLog:
+    """A lazy event log, as `read_events` returns it.
+
+    Attributes
+    ----------
+    parts
+        Dask tasks that each give one `Batch`.
+    estimated_rows
+        Roughly how many rows the parts will read.
+    clock
+        What the batches' time offsets mean.
+    start, end
+        The offsets between which events are kept, both included; None for no limit.
+    drop_duplicates
+        Whether a fit should keep only one of several events with the same pair and time.
+    description
+        JSON-safe facts with no secrets: `sources`, `n_files`, `format`, the `columns` taken,
+        and `notes` on what was assumed.
+    """
+
+    parts: tuple[Delayed, ...]
+    estimated_rows: int
+    clock: Clock
+    start: float | None = None
+    end: float | None = None
+    drop_duplicates: bool = False
+    description: dict[str, Any] = field(default_factory=dict)
+    _digest: str | None = None
+
+    def __repr__(self) -> str:
+        sources = ", ".join(self.description.get("sources", []))
+        columns = [f"{role}: {name}" for role, name in self.description.get("columns", {}).items()]
+        facts = [sources, f"about {self.estimated_rows:,} rows", *columns]
+        return f"<EventLog {'; '.join(filter(None, facts))}>"
+
+    def fingerprint(self) -> str | None:
+        """A hash of the files as they were listed and of the options; None for a frame."""
+        return self._digest
+
+    def compute(self) -> pd.DataFrame:
+        """Read every event into memory, as the columns sender, receiver and time.
+
+        `attrs["dropped"]` counts the rows left out, by reason.
+        """
+        batch = join_batches(dask.compute(*self.parts))
+        frame = _to_frame(batch, self.clock, text=not isinstance(batch.sender, np.ndarray))
+        dropped = dict(batch.dropped)
+        if self.drop_duplicates:
+            frame = frame.drop_duplicates(ignore_index=True)
+            if len(frame) < len(batch):
+                dropped["duplicate"] = len(batch) - len(frame)
+        frame.attrs["dropped"] = dropped
+        return frame
+
+    def to_dask(self) -> Any:
+        """The events as a Dask frame with the columns sender, receiver and time.
+
+        This reads the log once, because one text id anywhere makes every id text.
+        """
+        import dask.dataframe as dd
+
+        text = any(dask.compute(*map(dask.delayed(_has_text, pure=False), self.parts)))
+        convert = dask.delayed(_to_frame, pure=False)
+        frame = dd.from_delayed(
+            [convert(part, self.clock, text) for part in self.parts],
+            meta=_to_frame(join_batches([]), self.clock, text),
+            verify_meta=False,
+        )
+        return frame.drop_duplicates() if self.drop_duplicates else frame
+
+
+def _has_text(batch: Batch) -> bool:
+    return not isinstance(batch.sender, np.ndarray)
+
+
+def _to_frame(batch: Batch, clock: Clock, text: bool) -> pd.DataFrame:
+    sender, receiver = (
+        as_text(ids).to_pandas() if text else ids for ids in (batch.sender, batch.receiver)
+    )
+    return pd.DataFrame({"sender": sender, "receiver": receiver, "time": _times(batch.time, clock)})
+
+
+def _times(offsets: np.ndarray, clock: Clock) -> Any:
+    if clock.dated:
+        whole = np.floor(offsets)
+        micros = (whole.astype(np.int64) + clock.origin) * 10**6
+        micros += np.rint((offsets - whole) * 1e6).astype(np.int64)
+        return pd.Series(micros.view("datetime64[us]")).dt.tz_localize("UTC")
+    if 2**52 <= abs(clock.origin) < 2**63 - np.abs(offsets).max(initial=0):
+        return np.rint(offsets).astype(np.int64) + clock.origin
+    return offsets + float(clock.origin)

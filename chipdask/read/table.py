@@ -1,0 +1,88 @@
+"""What every format offers the rest of reading: columns to choose from, then pieces to read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import pyarrow as pa
+
+from chipdask.read.times import Notation
+
+PART_ROWS = 2_000_000
+SAMPLE_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What every task needs to know of the whole log. `start` and `end` are offsets."""
+
+    notation: Notation
+    start: float | None = None
+    end: float | None = None
+    skip_bad_rows: bool = False
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows as they were stored.
+
+    Attributes
+    ----------
+    columns
+        Sender, receiver and time; a fourth holds the time of day when the third holds only days.
+    locate
+        Names the place of a row, such as "log.csv, line 12". It may be slow.
+    untyped
+        Whether the format has only text, so that "7" is as much a number as 7.
+    malformed
+        How many more rows were skipped because they could not be split into columns.
+    """
+
+    columns: Sequence[pa.Array]
+    locate: Callable[[int], str]
+    untyped: bool = False
+    malformed: int = 0
+
+
+class Piece(Protocol):
+    """A share of a table that one task can read. It is pickled, so it holds no open file."""
+
+    @property
+    def rows(self) -> int:
+        """Roughly how many rows it has."""
+
+    def read(self) -> Iterator[Rows]:
+        """Read it, a bounded number of rows at a time."""
+
+
+class Table(ABC):
+    """One file, sheet or frame, opened just far enough to see its columns.
+
+    Attributes
+    ----------
+    name, format
+        How messages refer to it and to its kind.
+    names
+        The column names, with "" for a column that has none.
+    notes
+        Sentences on what was assumed in opening it.
+    """
+
+    name: str
+    format: str
+    names: list[str]
+    notes: Sequence[str] = ()
+
+    @abstractmethod
+    def sample(self, position: int) -> pa.Array:
+        """The first values of a column, as many for each column."""
+
+    @abstractmethod
+    def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
+        """Divide the reading of the columns at `positions`, counted from 0."""
+
+
+def whole(column: pa.ChunkedArray) -> pa.Array:
+    """A chunked column as one array, copied only if it has several chunks."""
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
