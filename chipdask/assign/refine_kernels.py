@@ -1,0 +1,53 @@
+"""The compiled loop that finds each node's likeliest block."""
+
+import numpy as np
+
+from chipdask.engine.compiled import fused_kernel
+
+
+@fused_kernel
+def best_blocks(
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
+    first: int,
+    labels: np.ndarray,
+    features: np.ndarray,
+    slopes: np.ndarray,
+    base: np.ndarray,
+    costs: np.ndarray,
+) -> np.ndarray:
+    """For each row, the block a with the best score while all other nodes stay put.
+
+    `features` is (kinds, 4): whether there are events out and in, and the logs of their counts.
+    For a node now in block c, the score of a is `base[c, a]`, less `costs[0, c, a]` per partner
+    out and `costs[1, c, a]` per partner in, plus `slopes[b, f, a]` times feature f's sum over b.
+    """
+    k = len(base)
+    best = np.empty(len(starts) - 1, np.int32)
+    sums = np.zeros((k, 4))
+    score = np.empty(k)
+    for row in range(len(best)):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            b = labels[column[entry]]
+            for f in range(4):
+                sums[b, f] += features[kind[entry], f]
+        now = int(labels[first + row])
+        out, back = 0.0, 0.0
+        score[:] = 0.0
+        for b in range(k):
+            x, y, u, v = sums[b, 0], sums[b, 1], sums[b, 2], sums[b, 3]
+            if x + y > 0:
+                out, back = out + x, back + y
+                sums[b, 0] = sums[b, 1] = sums[b, 2] = sums[b, 3] = 0.0
+                for a in range(k):
+                    score[a] += x * slopes[b, 0, a] + y * slopes[b, 1, a]
+                    score[a] += u * slopes[b, 2, a] + v * slopes[b, 3, a]
+        for a in range(k):
+            score[a] += base[now, a] - out * costs[0, now, a] - back * costs[1, now, a]
+        choice = now
+        for a in range(k):
+            if score[a] > score[choice] + 1e-9:
+                choice = a
+        best[row] = choice
+    return best

@@ -1,0 +1,113 @@
+"""What one task of the SVD does to one tile's rows of the factors.
+
+The operator is D^-1/2 W D^-1/2 for a diagonal *mass* D. Factors are stored multiplied by D^-1/2,
+so that a product scales its output only, and inner products are weighted by the mass.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chipdask.embed import kernels
+from chipdask.matrix import Tile
+
+SEED_ROWS = 4096
+GRAM_ROWS = 2048
+SOUND = 1e-13
+"""Directions with less than this share of the Gram matrix have been lost to rounding."""
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """The Rayleigh-Ritz step: how to mix a factor's columns into singular vectors."""
+
+    values: np.ndarray
+    mixing: np.ndarray
+    sound: bool
+    """Whether the mixed columns are orthonormal."""
+
+
+def random_rows(tile: Tile, mass: np.ndarray, width: int, seed: int) -> np.ndarray:
+    """A start that depends on the seed and the node, and not on the tiling."""
+    bands = range(tile.first // SEED_ROWS, (tile.first + tile.n_rows - 1) // SEED_ROWS + 1)
+    draws = [np.random.default_rng([seed, b]).random((SEED_ROWS, width), np.float32) for b in bands]
+    rows = np.concatenate(draws)[tile.first % SEED_ROWS :][: tile.n_rows]
+    return (rows - np.float32(0.5)) / np.sqrt(mass)[:, None]
+
+
+def identity_rows(tile: Tile, mass: np.ndarray, width: int) -> np.ndarray:
+    """The start that spans everything."""
+    return np.eye(tile.n_rows, width, tile.first, mass.dtype) / np.sqrt(mass)[:, None]
+
+
+def product(
+    tile: Tile,
+    weights: np.ndarray,
+    mass: np.ndarray,
+    chunks: list[np.ndarray],
+    gain: float = 1.0,
+    before: np.ndarray | None = None,
+) -> np.ndarray:
+    """This tile's rows of `gain * operator @ factor - before`."""
+    width = chunks[0].shape[1]
+    factor = _aligned(sum(map(len, chunks)), width, mass.dtype)
+    np.concatenate(chunks, out=factor)
+    out = np.empty((tile.n_rows, width), mass.dtype)
+    gains = (gain / mass).astype(mass.dtype, copy=False)
+    kernels.multiply(
+        *tile.arrays, weights, factor, gains, out[:0] if before is None else before, out
+    )
+    return out
+
+
+def _aligned(rows: int, width: int, dtype: np.dtype) -> np.ndarray:
+    """Rows that start on cache lines, which halves the lines that a product fetches."""
+    memory = np.empty(rows * width * dtype.itemsize + 64, np.uint8)
+    skip = -memory.ctypes.data % 64
+    return memory[skip : skip + len(memory) - 64].view(dtype).reshape(rows, width)
+
+
+def grams(mass: np.ndarray, *factors: np.ndarray) -> np.ndarray:
+    """Each factor's Gram matrix, in double precision."""
+    root = np.sqrt(mass, dtype=np.float64)[:, None]
+    sums = np.zeros((len(factors), factors[0].shape[1], factors[0].shape[1]))
+    for first in range(0, len(mass), GRAM_ROWS):
+        rows = slice(first, first + GRAM_ROWS)
+        for gram, factor in zip(sums, factors, strict=True):
+            weighted = factor[rows] * root[rows]
+            gram += weighted.T @ weighted
+    return sums
+
+
+def rayleigh_ritz(sums: np.ndarray, rank: int) -> Rotation:
+    """Re-orthogonalise a factor and align it with the singular vectors, from `grams` of the
+    factor and of its image. Only the first `rank` columns are in use."""
+    gram, image = sums[:, :rank, :rank]
+    scale = 1 / np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
+    spread, axes = np.linalg.eigh(gram * scale * scale[:, None])
+    # A lost direction is kept as amplified rounding noise, which is as good as a fresh start.
+    whiten = scale[:, None] * axes / np.sqrt(np.maximum(spread, SOUND))
+    squares, turn = np.linalg.eigh(whiten.T @ image @ whiten)
+    values, mixing = np.zeros(len(sums[0])), np.zeros_like(sums[0])
+    values[:rank] = np.sqrt(np.maximum(squares[::-1], 0))
+    mixing[:rank, :rank] = whiten @ turn[:, ::-1]
+    return Rotation(values, mixing, bool(spread[0] > SOUND))
+
+
+def rotate(factor: np.ndarray, rotation: Rotation) -> np.ndarray:
+    return factor @ rotation.mixing.astype(factor.dtype)
+
+
+def residuals(
+    mass: np.ndarray, image: np.ndarray, right: np.ndarray, rotation: Rotation
+) -> np.ndarray:
+    """This tile's part of |A'A v - sigma^2 v|^2 for each vector."""
+    return kernels.squared_residuals(image, right, rotation.values**2, mass)
+
+
+def combine(a: float, x: np.ndarray, b: float = 0.0, y: np.ndarray | None = None) -> np.ndarray:
+    """a * x + b * y."""
+    out = x * x.dtype.type(a)
+    if y is not None:
+        out += y * y.dtype.type(b)
+    return out

@@ -1,0 +1,165 @@
+"""The weightings of the count matrix whose spectra show blocks, and the embeddings they give."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from chipdask.embed.svd import Decomposition, Goal, Operator, factor_width, truncated_svd
+from chipdask.engine import Step, call, stage, total
+from chipdask.errors import DataWarning
+from chipdask.matrix import CountMatrix, Tile
+from chipdask.matrix.tiles import row_sums
+
+SMALL_MATRIX = 1_000_000
+"""Entries up to which more products and more starts cost too little to be worth saving."""
+
+# Each gives an entry's weight from its counts both ways. No one of them suits every log.
+VIEWS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+    # Who meets whom: best in sparse logs, where a pair's count is mostly the luck of one burst.
+    "presence": lambda out, back: np.sign(out) + np.sign(back),
+    # How much: all there is to see when nearly every pair meets.
+    "volume": lambda out, back: np.log1p(out) + np.log1p(back),
+    # How long conversations run, for blocks that start them equally often.
+    "bursts": lambda out, back: np.log(np.maximum(out, 1) * np.maximum(back, 1)),
+    # Who sends to whom: what the symmetric views cancel.
+    "direction": lambda out, back: np.log1p(out) - np.log1p(back),
+}
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A decomposition, with the level that separates structure from chance."""
+
+    view: str
+    svd: Decomposition
+    noise: float
+    """The largest singular value expected with no blocks; 0 if that is not known."""
+    threshold: float
+    """`noise` with a margin for its spread."""
+
+    @property
+    def n_outliers(self) -> int:
+        return int((self.svd.values > self.threshold).sum())
+
+    def trust(self, n_vectors: int) -> np.ndarray:
+        """Each vector's expected overlap with a true one, by the theory of spiked random matrices.
+
+        Vectors inside the noise keep a little weight, since in a finite matrix they are not void.
+        """
+        ratio = np.maximum(self.svd.values[:n_vectors] / self.noise, 1)
+        return np.sqrt(np.maximum(1 - (ratio + np.sqrt(ratio**2 - 1)) ** -2, 0.1))
+
+
+def paper_spectrum(matrix: CountMatrix, binary: bool, n_vectors: int, seed: int) -> Spectrum:
+    """The SVD of the raw count or binary matrix, in double precision."""
+    out, back = matrix.forward, matrix.backward
+    if binary:
+        out, back = np.sign(out), np.sign(back)
+    with stage("svd"):
+        mass = matrix.engine.hold([call(_unit_mass, tile) for tile in matrix.tiles])
+        most = 600 if n_vectors <= 100 else 120
+        svd = truncated_svd(Operator(matrix, out, back, mass), Goal(n_vectors, 1e-6, most), seed)
+    if not svd.converged:
+        warnings.warn(
+            f"The SVD had not converged after {svd.n_products} products, because singular value "
+            f"{n_vectors} is too close to those after it; the last blocks are likely arbitrary.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return Spectrum("binary" if binary else "count", svd, 0.0, 0.0)
+
+
+def regular_spectrum(
+    matrix: CountMatrix, view: str, n_vectors: int, seed: int, *, search: bool = False
+) -> Spectrum:
+    """The SVD of one view, regularised as the Bethe-Hessian is.
+
+    With strengths s (row sums of squared weights) and r^2 the mean excess strength, the
+    Bethe-Hessian is diag(s) + r^2 - 1 - r W, in units of a typical squared weight. By Sylvester's
+    law it has as many negative eigenvalues, at r and -r, as W scaled by that diagonal has singular
+    values above 1 / r. So one SVD gives both the embedding and the number of blocks.
+
+    With `search`, only the vectors above the noise are wanted, up to `n_vectors` of them.
+    """
+    n, entries = matrix.n_nodes, matrix.entries
+    weights = VIEWS[view](matrix.forward, matrix.backward)
+    square = entries @ weights**2
+    if square:
+        weights = weights / np.sqrt(entries @ weights**4 / square)
+    with stage("svd"):
+        strengths = [call(_strength, tile, weights**2) for tile in matrix.tiles]
+        moments = total([call(_moments, strength) for strength in strengths])
+        strengths, ((first, second),) = matrix.engine.run(strengths, [moments])
+        excess = max(second / first - 1 if first else 0, 1.5)
+        mass = matrix.engine.hold([call(_mass, strength, excess - 1) for strength in strengths])
+        # In a dense matrix the noise is the weights' spread about their mean, not their size.
+        steady = (entries @ weights) ** 2 / (n * (n - 1) * first) if first else 0
+        noise = float(np.sqrt(max(1 - steady, 0) / excess))
+        # A constant matrix has no noise, but its empty diagonal leaves values of this size.
+        noise += 0.5 * steady * excess**-0.5 / np.sqrt(n)
+        threshold = noise * (1 + 2 * n ** (-2 / 3))
+
+        single = weights.astype(np.float32)
+        operator = Operator(matrix, single, -single if view == "direction" else single, mass, noise)
+        small = matrix.n_entries * factor_width(n_vectors) <= 16 * SMALL_MATRIX
+        tolerance, most = (0.003, 80) if small else (0.03, 30)
+        if not search:
+            svd = truncated_svd(operator, Goal(n_vectors, tolerance, most), seed)
+            return Spectrum(view, svd, noise, threshold)
+        wanted, patience = min(n_vectors, 12), int((4 if small else 1.2) * np.log(n))
+        while True:
+            goal = Goal(wanted, tolerance, most, threshold, patience)
+            spectrum = Spectrum(view, truncated_svd(operator, goal, seed), noise, threshold)
+            if min(spectrum.n_outliers, n_vectors) <= wanted or len(spectrum.svd.values) == n:
+                return spectrum
+            wanted = min(n_vectors, 2 * wanted + 4)
+
+
+def paper_embedding(spectrum: Spectrum, k: int, undirected: bool) -> list[Step]:
+    """Unit rows of the left and right singular vectors, or plain rows of the eigenvectors."""
+    svd = spectrum.svd
+    values = svd.values[:k]
+    real = values > svd.values[0] * 1e-7
+    if undirected:  # A symmetric matrix's singular vectors span its eigenvectors of largest size.
+        return [call(_rows, [right], [real * 1.0], False) for right in svd.right]
+    scales = [real / np.where(real, values, 1), real * 1.0]
+    return [call(_rows, list(both), scales, True) for both in zip(svd.left, svd.right, strict=True)]
+
+
+def regular_embedding(parts: list[tuple[Spectrum, int]]) -> list[Step]:
+    """Unit rows of so many vectors from each spectrum, weighted by how far they can be trusted."""
+    scales = [
+        # Stored vectors carry the inverse root of the mass, which is about their noise level.
+        spectrum.trust(count) / max(spectrum.noise, 1e-6)
+        for spectrum, count in parts
+    ]
+    chunks = zip(*(spectrum.svd.right for spectrum, _ in parts), strict=True)
+    return [call(_rows, list(chunk), scales, True) for chunk in chunks]
+
+
+def _unit_mass(tile: Tile) -> np.ndarray:
+    return np.ones(tile.n_rows)
+
+
+def _strength(tile: Tile, squares: np.ndarray) -> np.ndarray:
+    return row_sums(tile, squares[:, None])[0]
+
+
+def _moments(strength: np.ndarray) -> np.ndarray:
+    return np.array([strength.sum(), strength @ strength])
+
+
+def _mass(strength: np.ndarray, regulariser: float) -> np.ndarray:
+    return (strength + regulariser).astype(np.float32)
+
+
+def _rows(chunks: list[np.ndarray], scales: list[np.ndarray], unit: bool) -> np.ndarray:
+    parts = [c[:, : len(s)] * s.astype(c.dtype) for c, s in zip(chunks, scales, strict=True)]
+    rows = np.hstack(parts)
+    if unit:
+        length = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        # A row of pure rounding error has no direction, and stays at the origin.
+        rows /= np.where(length > 1e-13, length, np.inf)[:, None]
+    return rows.astype(np.float32, copy=False)

@@ -1,0 +1,159 @@
+"""A distributed truncated SVD: subspace iteration with a Chebyshev filter.
+
+Each cycle applies a polynomial of the matrix that is small below a cutoff and grows as fast as any
+can above it, then re-orthogonalises and measures the residuals. It converges at about the rate of
+block Lanczos, but holds three factors and not a growing basis, and a whole cycle is one graph.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chipdask.embed import factors
+from chipdask.embed.kernels import LANES
+from chipdask.engine import Step, call, total
+from chipdask.matrix import CountMatrix
+
+EXACT_NODES = 384
+"""Up to here, or when most vectors are wanted, one cycle from the identity gives the answer."""
+MOST_DEGREE = 16
+
+
+@dataclass(frozen=True)
+class Operator:
+    """The count matrix under a weighting W, scaled on both sides by the root of a mass per node."""
+
+    matrix: CountMatrix
+    weights: np.ndarray
+    """Per kind. Its type, float32 or float64, is the precision of the whole SVD."""
+    transposed: np.ndarray
+    mass: list[Step]
+    """For each tile's rows."""
+    noise: float = 0.0
+    """If known, the singular value that chance alone would reach."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop."""
+
+    n_vectors: int
+    tolerance: float
+    """On each wanted residual |A'u - sigma v|, relative to sigma."""
+    most_products: int
+    above: float = 0.0
+    """Only the vectors with a value above this one have to converge..."""
+    least_products: int = 0
+    """...so allow this long for one to rise out of the rest."""
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Singular triplets by falling value: those wanted, then a few rougher ones."""
+
+    values: np.ndarray
+    right: list[Step]
+    """Chunks of rows, one per tile."""
+    left: list[Step]
+    """The same, with each column multiplied by its value."""
+    converged: bool
+    n_products: int
+
+
+def factor_width(n_vectors: int) -> int:
+    """The columns to iterate on. The spare ones speed up the last of the wanted."""
+    return -(-(n_vectors + max(4, n_vectors // 8)) // LANES) * LANES
+
+
+def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
+    """The leading singular values and vectors."""
+    matrix, mass = operator.matrix, operator.mass
+    n, width = matrix.n_nodes, factor_width(goal.n_vectors)
+    exact = n <= max(EXACT_NODES, 2 * width)
+    rows = list(zip(matrix.tiles, mass, strict=True))
+    if exact:
+        width, products = -(-n // LANES) * LANES, 0
+        factor = [call(factors.identity_rows, *row, width) for row in rows]
+    else:
+        factor = [call(factors.random_rows, *row, width, seed) for row in rows]
+        products = 0
+        if operator.noise:  # Such an operator's values end near 1.
+            products = _safe_degree(operator, np.array([1 / operator.noise]), np.array([n**-0.5]))
+            first = _times(operator, operator.weights, factor, 1 / operator.noise)
+            factor = _chebyshev(operator, factor, first, 1, products, operator.noise)
+
+    while True:
+        image = _times(operator, operator.weights, factor)
+        grams = [call(factors.grams, *row) for row in zip(mass, factor, image, strict=True)]
+        turn = call(factors.rayleigh_ritz, total(grams), min(n, width))
+        right = [call(factors.rotate, chunk, turn) for chunk in factor]
+        left = [call(factors.rotate, chunk, turn) for chunk in image]
+        back = _times(operator, operator.transposed, left)
+        misses = [
+            call(factors.residuals, *row, turn) for row in zip(mass, back, right, strict=True)
+        ]
+        held, (rotation, miss) = matrix.engine.run([*right, *left, *back], [turn, total(misses)])
+        right, left, back = (held[i * len(rows) : (i + 1) * len(rows)] for i in range(3))
+        products += 2
+
+        values = rotation.values
+        # Values that rounding cannot tell from zero have no vector to converge to.
+        floor = values[0] ** 2 * 100 * np.finfo(operator.weights.dtype).eps / goal.tolerance
+        residual = np.sqrt(miss) / np.maximum(values**2, max(floor, np.finfo(float).tiny))
+        wanted = max(1, min(goal.n_vectors, int((values > goal.above).sum())))
+        worst = residual[:wanted].max() / goal.tolerance
+        converged = exact or not values[0] or (rotation.sound and worst <= 1)
+        if exact or (converged and products >= goal.least_products):
+            break
+        if products >= goal.most_products or not values[0]:
+            break
+
+        cutoff = max(values[-1], min(operator.noise, 0.9 * values[wanted - 1]), values[0] * 1e-9)
+        speed = np.arccosh(max(values[wanted - 1] / cutoff, 1.001))
+        needed = max(np.log(4 * max(worst, 1)) / speed, goal.least_products - products)
+        degree = _safe_degree(operator, values / cutoff, residual)
+        degree = max(2, min(degree, 2 * int(np.ceil(needed / 2)), goal.most_products - products))
+        # The check has already paid for the filter's first two products.
+        first = [call(factors.combine, 1 / cutoff, chunk) for chunk in left]
+        second = [
+            call(factors.combine, 2 / cutoff**2, image, -1.0, chunk)
+            for image, chunk in zip(back, right, strict=True)
+        ]
+        factor = _chebyshev(operator, first, second, 2, degree, cutoff)
+        products += degree - 2
+    return Decomposition(values[:n], right, left, bool(converged), products)
+
+
+def _safe_degree(operator: Operator, ratios: np.ndarray, residual: np.ndarray) -> int:
+    """The highest even degree at which the leading vectors will not drown the others.
+
+    What is left of a leading vector in the other columns is about its residual, and the filter
+    multiplies that by exp(degree * arccosh(value / cutoff)).
+    """
+    precision = np.finfo(operator.weights.dtype).eps
+    room = np.log((1e3 if precision > 1e-10 else 1e5) / np.clip(residual, precision, 1))
+    degree = (room / np.arccosh(np.maximum(ratios, 1.001))).min()
+    return int(np.clip(degree // 2 * 2, 2, MOST_DEGREE))
+
+
+def _chebyshev(
+    operator: Operator, before: list[Step], last: list[Step], done: int, degree: int, cutoff: float
+) -> list[Step]:
+    """Carry the three-term recurrence on from degree `done`, with A and A' in turn."""
+    for step in range(done, degree):
+        weights = operator.transposed if step % 2 else operator.weights
+        before, last = last, _times(operator, weights, last, 2 / cutoff, before)
+    return last
+
+
+def _times(
+    operator: Operator,
+    weights: np.ndarray,
+    factor: list[Step],
+    gain: float = 1.0,
+    before: list[Step] | None = None,
+) -> list[Step]:
+    earlier: Sequence[Step | None] = before or [None for _ in factor]
+    rows = zip(operator.matrix.tiles, operator.mass, earlier, strict=True)
+    return [call(factors.product, t, weights, mass, factor, gain, less) for t, mass, less in rows]

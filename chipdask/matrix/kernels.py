@@ -1,0 +1,133 @@
+"""Compiled loops that build the count matrix and sum over it."""
+
+import numpy as np
+
+from chipdask.engine.compiled import kernel, vector_kernel
+
+SMALL = 64
+"""Counts below this find their kind in a table; the rare others by binary search."""
+
+
+@kernel
+def survey_pairs(
+    low: np.ndarray, high: np.ndarray, bounds: np.ndarray, shift: int, load: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add entries per band of 2^shift rows to `load`; tally small counts and list the others."""
+    small = np.zeros(SMALL * SMALL, np.int64)
+    large = np.empty(len(low), np.int64)
+    found = 0
+    for pair in range(len(low)):
+        load[low[pair] >> shift] += 1
+        load[high[pair] >> shift] += 1
+        out = np.int64(bounds[2 * pair + 1] - bounds[2 * pair])
+        back = np.int64(bounds[2 * pair + 2] - bounds[2 * pair + 1])
+        if (out | back) < SMALL:
+            small[out * SMALL + back] += 1
+        else:
+            large[found] = (out << 32) | back
+            found += 1
+    return small, large[:found]
+
+
+@kernel
+def route_entries(
+    low: np.ndarray,
+    high: np.ndarray,
+    bounds: np.ndarray,
+    undirected: bool,
+    kinds: np.ndarray,
+    tile_of_band: np.ndarray,
+    first_row: np.ndarray,
+    bits: tuple[int, int, int],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both entries of each pair as (row in tile, column, kind) in one word, sorted by tile."""
+    shift, column_bits, kind_bits = bits
+    small = np.zeros(SMALL * SMALL, np.int64)
+    for kind in range(len(kinds)):
+        out, back = kinds[kind] >> 32, kinds[kind] & 0xFFFFFFFF
+        if (out | back) < SMALL:
+            small[out * SMALL + back] = kind
+    ends = np.zeros(len(first_row), np.int64)
+    for pair in range(len(low)):
+        ends[tile_of_band[low[pair] >> shift] + 1] += 1
+        ends[tile_of_band[high[pair] >> shift] + 1] += 1
+    for tile in range(1, len(ends)):
+        ends[tile] += ends[tile - 1]
+    cursor = ends.copy()
+    words = np.empty((2 * len(low), 1), np.int64)
+    for pair in range(len(low)):
+        row, column = np.int64(low[pair]), np.int64(high[pair])
+        out = np.int64(bounds[2 * pair + 1] - bounds[2 * pair])
+        back = out if undirected else np.int64(bounds[2 * pair + 2] - bounds[2 * pair + 1])
+        for _ in range(2):
+            if (out | back) < SMALL:
+                kind = small[out * SMALL + back]
+            else:
+                kind, above = 0, len(kinds)
+                while above - kind > 1:
+                    middle = (kind + above) // 2
+                    if kinds[middle] <= (out << 32) | back:
+                        kind = middle
+                    else:
+                        above = middle
+            tile = tile_of_band[row >> shift]
+            place = ((row - first_row[tile]) << column_bits) | column
+            words[cursor[tile], 0] = (place << kind_bits) | kind
+            cursor[tile] += 1
+            row, column, out, back = column, row, back, out
+    return words, ends
+
+
+@kernel
+def unpack_entries(
+    words: np.ndarray, column_bits: int, kind_bits: int, column: np.ndarray, kind: np.ndarray
+) -> None:
+    """Take the column and the kind out of each word."""
+    for entry in range(len(words)):
+        column[entry] = (words[entry] >> kind_bits) & ((1 << column_bits) - 1)
+        kind[entry] = words[entry] & ((1 << kind_bits) - 1)
+
+
+@vector_kernel
+def row_sums(starts: np.ndarray, kind: np.ndarray, values: np.ndarray) -> np.ndarray:
+    sums = np.empty(len(starts) - 1)
+    for row in range(len(sums)):
+        subtotal = 0.0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            subtotal += values[kind[entry]]
+        sums[row] = subtotal
+    return sums
+
+
+@kernel
+def block_sums(
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
+    first: int,
+    labels: np.ndarray,
+    values: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for row in range(len(starts) - 1):
+        a = labels[first + row]
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            b = labels[column[entry]]
+            sums[a, b, 0] += values[kind[entry], 0]
+            sums[a, b, 1] += values[kind[entry], 1]
+
+
+@kernel
+def join(parent: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    """Union-find over these edges. On return every node points at its component's least node."""
+    for edge in range(len(left)):
+        a, b = np.int64(left[edge]), np.int64(right[edge])
+        while parent[a] != a:
+            parent[a] = parent[parent[a]]
+            a = parent[a]
+        while parent[b] != b:
+            parent[b] = parent[parent[b]]
+            b = parent[b]
+        parent[max(a, b)] = min(a, b)
+    for node in range(len(parent)):
+        parent[node] = parent[parent[node]]

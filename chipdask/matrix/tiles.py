@@ -1,0 +1,104 @@
+"""The count matrix and the sums that are taken over it.
+
+Row i lists every node j that i met in either direction, so a product with the transpose needs no
+second copy. An entry stores no counts but a *kind*: its row in the short table of distinct
+(i to j, j to i) counts. Any weighting of the matrix is then one value per kind.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from chipdask.engine import Engine, Step, call, share, total
+from chipdask.matrix import kernels
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Consecutive rows in compressed sparse row form."""
+
+    first: int
+    """The node code of the first row."""
+    starts: np.ndarray
+    """int64, (rows + 1,)."""
+    column: np.ndarray
+    """uint32, (entries,), rising within a row."""
+    kind: np.ndarray
+    """uint16 or uint32, (entries,)."""
+
+    def __sizeof__(self) -> int:
+        return self.starts.nbytes + self.column.nbytes + self.kind.nbytes
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.starts, self.column, self.kind
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Each is (nodes,). In an undirected log, out and in are the same."""
+
+    sent: np.ndarray
+    received: np.ndarray
+    out_degree: np.ndarray
+    in_degree: np.ndarray
+    partners: np.ndarray
+
+
+@dataclass(frozen=True)
+class CountMatrix:
+    """A handle on the tiles, which stay in the workers' memory for as long as it lives."""
+
+    engine: Engine
+    tiles: list[Step]
+    first_rows: np.ndarray
+    """(tiles + 1,): where each tile starts, and the number of nodes."""
+    undirected: bool
+    forward: np.ndarray
+    """float64, (kinds,): the events from an entry's row to its column."""
+    backward: np.ndarray
+    """The events the other way. In an undirected log both are the pair's events."""
+    entries: np.ndarray
+    """(kinds,): how many entries are of each kind."""
+
+    @property
+    def n_nodes(self) -> int:
+        return int(self.first_rows[-1])
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.entries.sum())
+
+    @cached_property
+    def activity(self) -> Activity:
+        out, back = self.forward, self.backward
+        values = np.column_stack([out, back, out > 0, back > 0, np.ones_like(out)])
+        parts = self.engine.fetch_all([call(row_sums, tile, values) for tile in self.tiles])
+        return Activity(*np.concatenate(parts, axis=1).astype(np.int64))
+
+    def block_sums(self, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
+        """(2, k, k): the sums over each block pair of two values per kind, given as (kinds, 2)."""
+        shared = share(compact(labels, k))
+        sums = [call(_block_sums, tile, shared, k, values) for tile in self.tiles]
+        return np.moveaxis(self.engine.fetch(total(sums)), 2, 0)
+
+
+def compact(labels: np.ndarray, k: int) -> np.ndarray:
+    """Labels in the least space, as kernels read them in random order."""
+    return labels.astype(np.uint8 if k <= 256 else np.uint32)
+
+
+def row_sums(tile: Tile, values: np.ndarray) -> np.ndarray:
+    """(columns of `values`, rows): each row's sums of values given per kind."""
+    return np.array([kernels.row_sums(tile.starts, tile.kind, v) for v in values.T.copy()])
+
+
+def _block_sums(tile: Tile, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
+    sums = np.zeros((k, k, 2))
+    kernels.block_sums(*tile.arrays, tile.first, labels, values, sums)
+    return sums

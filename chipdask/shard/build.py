@@ -1,0 +1,117 @@
+"""From an event log to shards, in one pass over the input and one shuffle."""
+
+import warnings
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from chipdask.engine import Engine, Step, call, exchange, fold, from_delayed, stage
+from chipdask.errors import ChipdaskError, DataWarning, InputError
+from chipdask.read import EventLog
+from chipdask.shard import grouping
+from chipdask.shard.grouping import Census, Tally
+from chipdask.shard.keys import KeyCollision, user_ids
+from chipdask.shard.layout import ShardedLog
+from chipdask.shard.oddities import find_oddities
+
+SHARD_EVENTS = 2_000_000
+SMALLEST_SHARD = 100_000
+SALTS = 4
+
+
+@dataclass(frozen=True)
+class _Grouped:
+    shards: list[Step]
+    held_census: Step
+    census: Census
+    tally: Tally
+
+
+def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
+    """Read a log and leave it on the workers, grouped by pair."""
+    engine = Engine.current()
+    with stage("shuffle"):
+        grouped = _shuffle(engine, events, undirected)
+        census, tally = grouped.census, grouped.tally
+        dropped = dict(tally.dropped)
+        if events.drop_duplicates and census.repeats:
+            dropped["duplicate"] = census.repeats
+        if census.n_events + dropped.get("duplicate", 0) != tally.n_events:
+            raise ChipdaskError(
+                f"The shuffle returned {census.n_events:,} of {tally.n_events:,} events; "
+                "check that the input did not change during the run."
+            )
+        if not census.n_events:
+            raise InputError(_why_empty(dropped))
+        start = census.first if events.start is None else events.start
+        end = census.last if events.end is None else events.end
+        if not 0 < end - start < np.inf:
+            raise InputError(
+                f"All events are at one instant ({events.clock.show(start)}), so no rate can be "
+                "estimated; check that --time names the right column."
+                if end == start
+                else "The times span more than a float can hold; check the --time column."
+            )
+        shards = encode_shards(engine, grouped.shards, grouped.held_census)
+    oddities = find_oddities(census, events)
+    for message in oddities:
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return ShardedLog(
+        engine=engine,
+        shards=shards,
+        ids=user_ids(census.nodes.astype(np.int64), tally.names),
+        clock=events.clock,
+        start=start,
+        end=end,
+        undirected=undirected,
+        n_events=census.n_events,
+        n_pairs=census.n_pairs,
+        resolution=min(census.resolution, end - start),
+        dropped=dropped,
+        warnings=oddities,
+        source=events.description,
+    )
+
+
+def encode_shards(engine: Engine, shards: list[Step], census: Step) -> list[Step]:
+    """Hold the shards with their nodes renumbered from zero, in the order of the census."""
+    book = call(grouping.make_codebook, census)
+    return engine.hold([call(grouping.encode, shard, book) for shard in shards])
+
+
+def count_shards(n_events: int, slots: int) -> int:
+    """Shards of bounded size, in a number that keeps every slot equally busy."""
+    rounds = ceil(n_events / SHARD_EVENTS / slots)
+    return max(1, min(rounds * slots, n_events // SMALLEST_SHARD))
+
+
+def _shuffle(engine: Engine, events: EventLog, undirected: bool) -> _Grouped:
+    batches = from_delayed(events.parts)
+    if not batches:
+        raise InputError(_why_empty({}))
+    n_shards = count_shards(events.estimated_rows, engine.slots)
+    for salt in range(SALTS):
+        packed = [call(grouping.pack, batch, n_shards, salt) for batch in batches]
+        arrivals = exchange(engine, [p.part("parcels") for p in packed], n_shards)
+        groups = [call(grouping.group, a, undirected, events.drop_duplicates) for a in arrivals]
+        census = fold(grouping.merge_censuses, [g.part("census") for g in groups])
+        tally = fold(grouping.merge_tallies, [p.part("tally") for p in packed])
+        try:
+            held, found = engine.run([census, *(g.part("shard") for g in groups)], [tally, census])
+        except KeyCollision:
+            continue
+        return _Grouped(held[1:], held[0], found[1], found[0])
+    raise ChipdaskError(f"Different ids hashed to the same key under each of {SALTS} salts.")
+
+
+def _why_empty(dropped: dict[str, int]) -> str:
+    if not dropped:
+        return "The log has no events."
+    if set(dropped) == {"self_loop"}:
+        return (
+            f"The log has only self-loops ({dropped['self_loop']:,} rows); "
+            "check that --sender and --receiver name different columns."
+        )
+    reasons = ", ".join(f"{rows:,} {why.replace('_', ' ')}" for why, rows in dropped.items())
+    return f"The log has no events left after dropping rows ({reasons})."

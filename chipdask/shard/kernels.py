@@ -1,0 +1,264 @@
+"""Compiled loops that key, route and group events.
+
+A record is `(sender, receiver, time bits)`, or two words with both keys in the first when they fit
+in 32 bits each. One hash of the unordered pair gives the shard (its top bits), the bucket within
+the shard (its low bits) and the slot in the bucket's table (its middle bits).
+"""
+
+import numpy as np
+
+from chipdask.engine.compiled import bits_of, float_of, kernel, mix, pair_hash, prefetch
+
+FIRST_PLAIN_KEY = -(2**62)
+"""Keys below this one are hashes of text."""
+
+_U = np.uint64
+
+
+@kernel
+def text_keys(offsets: np.ndarray, data: np.ndarray, salt: int) -> np.ndarray:
+    """The key of each string: the integer that it spells, or else its hash."""
+    keys = np.empty(len(offsets) - 1, np.int64)
+    for row in range(len(keys)):
+        first, stop = offsets[row], offsets[row + 1]
+        negative = stop > first and data[first] == 45
+        digit = first + negative
+        plain = 0 < stop - digit <= 19 and (data[digit] != 48 or stop - first == 1)
+        number = _U(0)
+        while plain and digit < stop:
+            plain = 48 <= data[digit] <= 57
+            number = number * _U(10) + _U(data[digit]) - _U(48)
+            digit += 1
+        if plain and number <= (_U(2**62) if negative else _U(2**63 - 1)):
+            keys[row] = -np.int64(number) if negative else np.int64(number)
+            continue
+        state = mix(salt * 1_000_003 + stop - first)
+        while first + 8 <= stop:
+            word = _U(0)
+            for byte in range(8):
+                word |= _U(data[_U(first + byte)]) << _U(8 * byte)
+            state = mix(state ^ word)
+            first += 8
+        word = _U(0)
+        for position in range(first, stop):
+            word = (word << _U(8)) | _U(data[position])
+        keys[row] = np.int64((mix(state ^ word) >> _U(2)) | _U(2**63))
+    return keys
+
+
+@kernel
+def distinct_hashed(
+    keys: np.ndarray, offsets: np.ndarray, data: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """The first row of each hashed key, and whether two different strings share one."""
+    size = 16
+    while size < 2 * len(keys):
+        size *= 2
+    table = np.full(size, -1, np.int32)
+    rows = np.empty(len(keys), np.int64)
+    found = 0
+    for row in range(len(keys)):
+        if row + 16 < len(keys):
+            prefetch(table, keys[row + 16] & (size - 1))
+        if keys[row] >= FIRST_PLAIN_KEY:
+            continue
+        slot = keys[row] & (size - 1)
+        while table[slot] >= 0 and keys[table[slot]] != keys[row]:
+            slot = (slot + 1) & (size - 1)
+        other = table[slot]
+        if other < 0:
+            table[slot] = rows[found] = row
+            found += 1
+            continue
+        mine, theirs, length = offsets[row], offsets[other], offsets[row + 1] - offsets[row]
+        if length != offsets[other + 1] - theirs:
+            return rows[:0], True
+        difference = 0
+        for byte in range(length):
+            difference |= data[_U(mine + byte)] ^ data[_U(theirs + byte)]
+        if difference:
+            return rows[:0], True
+    return rows[:found], False
+
+
+@kernel
+def route(
+    sender: np.ndarray, receiver: np.ndarray, time: np.ndarray, n_shards: int, records: np.ndarray
+) -> np.ndarray:
+    """Fill `records`, sorted by shard and otherwise in order, and return the shards' bounds."""
+    shard = np.empty(len(time), np.uint32)
+    for row in range(len(time)):
+        bits = pair_hash(min(sender[row], receiver[row]), max(sender[row], receiver[row]))
+        shard[row] = ((bits >> _U(32)) * _U(n_shards)) >> _U(32)
+    bounds = np.zeros(n_shards + 1, np.int64)
+    for row in range(len(time)):
+        bounds[shard[row] + 1] += 1
+    cursor = np.zeros(n_shards, np.uint64)
+    for index in range(n_shards):
+        cursor[index] = bounds[index]
+        bounds[index + 1] += bounds[index]
+    narrow = records.shape[1] == 2
+    for row in range(len(time)):
+        place = cursor[shard[row]]
+        cursor[shard[row]] += _U(1)
+        if narrow:
+            records[place, 0] = (sender[row] << 32) | receiver[row]
+            records[place, 1] = bits_of(time[row])
+        else:
+            records[place, 0] = sender[row]
+            records[place, 1] = receiver[row]
+            records[place, 2] = bits_of(time[row])
+    return bounds
+
+
+@kernel
+def _endpoints(records: np.ndarray, row: int) -> tuple[int, int]:
+    if records.shape[1] == 2:
+        return (records[row, 0] >> 32) & 0xFFFFFFFF, records[row, 0] & 0xFFFFFFFF
+    return records[row, 0], records[row, 1]
+
+
+@kernel
+def count_buckets(records: np.ndarray, bucket: np.ndarray, sizes: np.ndarray) -> None:
+    """Find each record's bucket, and add up the buckets' sizes (a power of two of them)."""
+    mask = _U(len(sizes) - 1)
+    for row in range(len(records)):
+        sender, receiver = _endpoints(records, row)
+        bucket[row] = pair_hash(min(sender, receiver), max(sender, receiver)) & mask
+    for row in range(len(records)):
+        sizes[bucket[row]] += _U(1)
+
+
+@kernel
+def fill_buckets(
+    records: np.ndarray, bucket: np.ndarray, cursor: np.ndarray, out: np.ndarray
+) -> None:
+    """Append the records to their buckets in `out`, whose records are at least as wide."""
+    for row in range(len(records)):
+        place = cursor[bucket[row]]
+        cursor[bucket[row]] += _U(1)
+        if out.shape[1] == 2:
+            out[place, 0], out[place, 1] = records[row, 0], records[row, 1]
+        else:
+            out[place, 0], out[place, 1] = _endpoints(records, row)
+            out[place, 2] = records[row, records.shape[1] - 1]
+
+
+@kernel
+def group_buckets(
+    records: np.ndarray,
+    ends: np.ndarray,
+    undirected: bool,
+    low: np.ndarray,
+    high: np.ndarray,
+    bounds: np.ndarray,
+    time: np.ndarray,
+) -> int:
+    """Group each cache-sized bucket by pair and direction, keeping the order. Returns the pairs."""
+    largest, first = 0, 0
+    for stop in ends:
+        largest, first = max(largest, stop - first), stop
+    size = 16
+    while size < 4 * largest:
+        size *= 2
+    table = np.empty(size, np.int32)
+    run = np.empty(largest, np.uint32)
+    cursor = np.empty(2 * largest, np.uint32)
+    pairs, first = 0, 0
+    bounds[0] = 0
+    for stop in ends:
+        size = 16
+        while size < 4 * (stop - first):
+            size *= 2
+        mask = _U(size - 1)
+        table[:size] = -1
+        cursor[: 2 * (stop - first)] = 0
+        before = pairs
+        for row in range(first, stop):
+            sender, receiver = _endpoints(records, row)
+            a, b = min(sender, receiver), max(sender, receiver)
+            slot = (pair_hash(a, b) >> _U(16)) & mask
+            while True:
+                # Writing the pair first, and keeping it only if the slot was free, saves a branch
+                # that cannot be predicted.
+                low[_U(pairs)], high[_U(pairs)] = a, b
+                free = table[slot] < 0
+                pair = pairs if free else table[slot]
+                if ((low[_U(pair)] ^ a) | (high[_U(pair)] ^ b)) == 0:
+                    break
+                slot = (slot + _U(1)) & mask
+            table[slot] = pair
+            pairs += free
+            index = _U(2 * (pair - before) + ((sender > receiver) & (not undirected)))
+            run[row - first] = index
+            cursor[index] += 1
+        place = first
+        for local in range(2 * (pairs - before)):
+            length = cursor[local]
+            cursor[local] = place
+            place += length
+            bounds[2 * before + local + 1] = place
+        for row in range(first, stop):
+            slot_of_run = run[row - first]
+            time[cursor[slot_of_run]] = float_of(records[row, records.shape[1] - 1])
+            cursor[slot_of_run] += 1
+        first = stop
+    return pairs
+
+
+@kernel
+def sort_short_runs(bounds: np.ndarray, time: np.ndarray, longest: int) -> None:
+    """Insertion sort within each run of at most `longest` events."""
+    for run in range(len(bounds) - 1):
+        first, stop = bounds[run], bounds[run + 1]
+        if stop - first <= longest:
+            for event in range(first + 1, stop):
+                value, place = time[event], event
+                while place > first and time[place - 1] > value:
+                    time[place] = time[place - 1]
+                    place -= 1
+                time[place] = value
+
+
+@kernel
+def survey_gaps(bounds: np.ndarray, time: np.ndarray) -> tuple[int, int, float]:
+    """Within runs: how many gaps are negative, how many are zero, and the least positive one."""
+    inside = np.ones(len(time) + 1, np.uint8)
+    for run in range(len(bounds)):
+        inside[bounds[run]] = 0
+    backward, ties, least = 0, 0, bits_of(np.inf)
+    for event in range(1, len(time)):
+        gap = time[event] - time[event - 1]
+        backward += inside[event] & (gap < 0)
+        ties += inside[event] & (gap == 0)
+        # Positive floats order as their bits do, and an integer minimum vectorises.
+        least = min(least, bits_of(gap if inside[event] & (gap > 0) else np.inf))
+    return backward, ties, float_of(least)
+
+
+@kernel
+def index_keys(keys: np.ndarray, size: int) -> np.ndarray:
+    """An open-addressed table of `size` slots (a power of two) from key to position."""
+    table = np.full(size, -1, np.int32)
+    for code in range(len(keys)):
+        slot = mix(keys[code]) & _U(size - 1)
+        while table[slot] >= 0:
+            slot = (slot + _U(1)) & _U(size - 1)
+        table[slot] = code
+    return table
+
+
+@kernel
+def look_up(values: np.ndarray, keys: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The position in `keys` of each value, all of which are there."""
+    codes = np.empty(len(values), np.int32)
+    mask = _U(len(table) - 1)
+    for row in range(len(values)):
+        if row + 24 < len(values):
+            prefetch(table, np.int64(mix(values[row + 24]) & mask))
+            prefetch(keys, table[mix(values[row + 12]) & mask])
+        slot = mix(values[row]) & mask
+        while keys[table[slot]] != values[row]:
+            slot = (slot + _U(1)) & mask
+        codes[row] = table[slot]
+    return codes
