@@ -7,9 +7,10 @@ from typing import Any
 
 _MASK = "***"
 _USER_INFO = re.compile(
-    r"(?<=://)[^/\s:@]*:[^\s@]+@(?:[^/\s@]*@)*|(?<=http://)[^/\s]+@|(?<=https://)[^/\s]+@"
+    r"(?<=://)[^/\s:@]*:(?!\d+/)[^\s@]+@(?:[^/\s@]*@)*"  # name:password, but not host:port/path
+    r"|(?:(?<=http://)|(?<=https://))[^/\s]+@"  # a bare token
 )
-_URL_QUERY = re.compile(r"(://[^\s?]*\?)([^\s'\"]*=[^\s'\"]*)")
+_URL_QUERY = re.compile(r"(://[^\s?]*\?)[\w.-]+=[^\s'\"]*")  # but not the ? of a glob
 _SECRET_NAME = re.compile(r"secret|passw|token|credential|connection_string|key(_id)?$", re.I)
 _STORAGE_VARIABLE = re.compile(r"AWS_|AZURE_|GOOGLE_|GCS|FSSPEC_")
 # Shorter values ("true", "anon") are switches, and masking them would garble ordinary words.
