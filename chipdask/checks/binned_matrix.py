@@ -1,0 +1,65 @@
+"""The count matrix ordered by block and shrunk to a picture, and its sums by block pair."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from chipdask.dynamics.rates import count_pairs
+from chipdask.matrix import CountMatrix
+
+BINS = 160
+"""About how many bins the nodes are dealt to. Every block gets at least one."""
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Each is float64, (k, k). An undirected log fills only the upper triangle."""
+
+    pairs: np.ndarray
+    """Node pairs, silent ones included."""
+    met: np.ndarray
+    """Those with an event in either direction."""
+    events: np.ndarray
+
+
+def count_bins(sizes: np.ndarray) -> np.ndarray:
+    """How many bins each block has. In a small log every node has its own."""
+    n_nodes = sizes.sum()
+    if n_nodes <= 1.25 * BINS:
+        return np.maximum(sizes, 1)
+    return np.maximum(np.rint(sizes * (BINS / n_nodes)), 1).astype(np.int64)
+
+
+def bin_matrix(matrix: CountMatrix, labels: np.ndarray, k: int) -> tuple[pd.DataFrame, Totals]:
+    """The binned matrix and the block pairs' totals, from one pass over the tiles."""
+    sizes = np.bincount(labels, minlength=k)
+    bins = count_bins(sizes)
+    first_bin = np.cumsum(bins) - bins
+    activity = matrix.activity.sent + matrix.activity.received
+    # Two stable sorts of 16-bit keys are radix sorts, several times faster than a lexsort.
+    quietness = 2**16 - 1 - (np.log2(activity + 1) * 1000).astype(np.uint16)
+    order = np.argsort(quietness, kind="stable")
+    order = order[np.argsort(labels[order].astype(np.min_scalar_type(k)), kind="stable")]
+    block = labels[order]
+    rank = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[block]
+    bin_of = np.empty(len(order), np.int64)
+    bin_of[order] = first_bin[block] + rank * bins[block] // sizes[block]
+
+    values = np.column_stack([np.ones_like(matrix.forward), matrix.forward])
+    sums = matrix.block_sums(bin_of, int(bins.sum()), values)
+    met, events = np.add.reduceat(np.add.reduceat(sums, first_bin, axis=1), first_bin, axis=2)
+    if matrix.undirected:
+        met, events = (np.triu(x) - np.diag(np.diag(x)) / 2 for x in (met, events))
+
+    rows, columns = np.nonzero(sums[1])
+    block_of_bin = np.repeat(np.arange(k), bins)
+    place = np.arange(len(block_of_bin)) - first_bin[block_of_bin]
+    table = {
+        "sender_block": block_of_bin[rows],
+        "sender_bin": place[rows],
+        "receiver_block": block_of_bin[columns],
+        "receiver_bin": place[columns],
+        "n_events": sums[1, rows, columns].astype(np.int64),
+    }
+    return pd.DataFrame(table), Totals(count_pairs(sizes, matrix.undirected), met, events)
