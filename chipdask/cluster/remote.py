@@ -30,7 +30,7 @@ def remote_client(address: str) -> Iterator["Client"]:
 
     patience = parse_timedelta(dask.config.get("chipdask.connect-timeout", _CONNECT_SECONDS))
     try:
-        client = Client(_checked(address), timeout=patience)
+        client = Client(checked_address(address), timeout=patience)
     except InputError:
         raise
     except Exception as error:
@@ -76,7 +76,7 @@ def _describe(answer: Any) -> str:
     return f"has chipdask {answer}" if answer else "does not have chipdask installed"
 
 
-def _checked(address: str) -> str:
+def checked_address(address: str) -> str:
     from distributed.comm import get_address_host_port
 
     try:

@@ -64,6 +64,12 @@ class Folder:
             return {posixpath.basename(entry) for entry in found - {path.rstrip("/")}}
         return set()
 
+    def matches(self) -> list[str]:
+        """What the location matches when it is taken as a glob."""
+        with self.explaining("list", ""):
+            self._fs.invalidate_cache()
+            return list(self._fs.glob(self.root))
+
     def kind(self, name: str = "") -> str | None:
         """Either "file" or "directory", or None if nothing is there."""
         with self.explaining("read", name), suppress(FileNotFoundError, NotADirectoryError):
