@@ -1,0 +1,170 @@
+"""Counts in a recent window, set against the forecast that was possible when it began."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chipdask.engine import stage, total
+from chipdask.errors import DataWarning, InputError
+from chipdask.model.result import Result
+from chipdask.read import Clock, EventLog
+from chipdask.settings import check_choice, check_count
+from chipdask.shard import ShardedLog, shard_log
+from chipdask.use.outlook import (
+    COVARIANCE,
+    MEAN,
+    VARIANCE,
+    History,
+    Outlook,
+    Prospects,
+    Silence,
+    clock_of,
+    usable_rates,
+)
+from chipdask.use.outlook.counts import log_tails
+from chipdask.use.outlook.leaders import Leaders, best_rows, fold_leaders
+
+
+@dataclass(frozen=True)
+class Anomalies:
+    pairs: pd.DataFrame
+    nodes: pd.DataFrame
+    """As `anomalies` returns them."""
+    clock: Clock
+    since: float
+    until: float
+    """The window, in offsets on the clock."""
+    n_events: int
+    expected: float
+    """In the window, over all pairs."""
+    n_nodes: int
+    n_pairs: int
+    """How many could have been listed, silent ones included."""
+    n_new_nodes: int
+
+
+@dataclass(frozen=True)
+class _Summary:
+    leaders: Leaders
+    sums: np.ndarray
+    """(nodes, 3): events, and what the pairs' histories add to their mean and variance."""
+
+
+def anomalies(
+    result: Result, events: EventLog, since: Any, *, top: int = 1000, by: str = "pair"
+) -> pd.DataFrame:
+    """The `top` pairs, or nodes, whose events from `since` on are the most surprisingly many."""
+    check_choice("What to score (by)", by, ("pair", "node"))
+    found = read_and_score(result, events, since, top=top)
+    return found.pairs if by == "pair" else found.nodes
+
+
+def read_and_score(result: Result, events: EventLog, since: Any, *, top: int) -> Anomalies:
+    """`score_log`, with any mistake in the request found before the log is read."""
+    _understand(result, events.clock, since, top)
+    return score_log(result, shard_log(events, result.rates.undirected), since, top=top)
+
+
+def score_log(result: Result, log: ShardedLog, since: Any, *, top: int = 1000) -> Anomalies:
+    """Both tables, for the window from `since` to the log's end, both included."""
+    clock, cut = _understand(result, log.clock, since, top)
+    if cut >= log.end:
+        raise InputError(
+            f"--since is {clock.show(cut)}, but the log ends at {clock.show(log.end)}, "
+            "which leaves no time to score; give an earlier one."
+        )
+    if cut <= log.start:
+        cut = log.start
+        warnings.warn(
+            "The log has no events before --since, so every pair is scored as if it had never "
+            "been active; include earlier events to allow for habits and running conversations.",
+            DataWarning,
+            stacklevel=4,
+        )
+    with stage("score"):
+        history = History.of(result, log)
+        outlook = Outlook.of(history, cut, log.end - cut)
+        silence = outlook.silence(cut)
+        parts = outlook.over_shards(_summarise, silence, cut, np.inf, top)
+        leaders, sums = log.engine.fetch_all(
+            [
+                fold_leaders([part.part("leaders") for part in parts], top),
+                total([part.part("sums") for part in parts]),
+            ]
+        )
+        pairs = history.nodes.pair_table(leaders.sender, leaders.receiver)
+        pairs = pairs.assign(**_verdicts(*leaders.values.T, leaders.score))
+        observed = sums[:, 0]
+        mean = sums[:, 1] + _silent_node_totals(history, silence, MEAN)
+        variance = sums[:, 2] + _silent_node_totals(history, silence, COVARIANCE)
+        nodes = _node_table(history, observed, mean, variance, top)
+    n_nodes = len(observed)
+    return Anomalies(
+        pairs=pairs,
+        nodes=nodes,
+        clock=clock,
+        since=cut,
+        until=log.end,
+        n_events=round(observed.sum() / 2),
+        expected=float(mean.sum() / 2),
+        n_nodes=n_nodes,
+        n_pairs=n_nodes * (n_nodes - 1) // (2 if log.undirected else 1),
+        n_new_nodes=history.nodes.n_new,
+    )
+
+
+def _understand(result: Result, clock: Clock, since: Any, top: int) -> tuple[Clock, float]:
+    usable_rates(result)
+    check_count("The number of rows (top)", top)
+    clock = clock_of(result, clock)
+    return clock, clock.offset(since)
+
+
+def _summarise(prospects: Prospects, top: int) -> _Summary:
+    active = np.flatnonzero(prospects.observed)
+    sender, receiver = prospects.sender[active], prospects.receiver[active]
+    observed, mean = prospects.observed[active], prospects.statistic(MEAN, active)
+    score = -log_tails(observed.astype(np.float64), mean, prospects.statistic(VARIANCE, active))
+    rows = best_rows(sender, receiver, score, top)
+    values = np.column_stack([observed[rows], mean[rows]])
+    n_nodes = len(prospects.silence.labels)
+    sums = [
+        np.bincount(prospects.sender, column, n_nodes)
+        + np.bincount(prospects.receiver, column, n_nodes)
+        for column in (prospects.observed, *prospects.added.T[[MEAN, COVARIANCE]])
+    ]
+    leaders = Leaders(sender[rows], receiver[rows], score[rows], values)
+    return _Summary(leaders, np.column_stack(sums))
+
+
+def _silent_node_totals(history: History, silence: Silence, statistic: int) -> np.ndarray:
+    """A silent statistic, summed over the pairs that each node is in."""
+    base, labels = silence.base[..., statistic], silence.labels
+    sending, receiving = silence.factors.T
+    with_itself = sending * receiving * base[labels, labels]
+    sent = sending * (base @ history.nodes.by_block(receiving))[labels] - with_itself
+    received = receiving * (history.nodes.by_block(sending) @ base)[labels] - with_itself
+    return np.maximum(sent if history.log.undirected else sent + received, 0)
+
+
+def _node_table(
+    history: History, observed: np.ndarray, mean: np.ndarray, variance: np.ndarray, top: int
+) -> pd.DataFrame:
+    active = np.flatnonzero(observed)
+    score = -log_tails(observed[active], mean[active], variance[active])
+    rows = best_rows(active, active, score, top)
+    nodes, codes = history.nodes, active[rows]
+    table = pd.DataFrame({"node": nodes.ids[codes], "block": nodes.labels[codes].astype(np.int64)})
+    return table.assign(**_verdicts(observed[codes], mean[codes], score[rows]))
+
+
+def _verdicts(observed: np.ndarray, mean: np.ndarray, score: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "observed": observed.astype(np.int64),
+        "expected": mean,
+        "p_value": np.exp(-score),
+        "surprise": np.abs(score) / np.log(10),
+    }
