@@ -21,7 +21,7 @@ def read_pieces(pieces: Sequence[Piece], rules: Rules) -> Batch:
 
 def time_column(columns: Sequence[pa.Array]) -> pa.Array:
     """The times among the chosen columns."""
-    return columns[2] if len(columns) == 3 else join_day_and_time(*columns[2:])
+    return columns[2] if len(columns) == 3 else join_day_and_time(columns[2], columns[3:])
 
 
 def clean(rows: Rows, rules: Rules) -> Batch:

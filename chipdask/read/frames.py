@@ -4,8 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import dask
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+from dask.delayed import Delayed
 
 from chipdask.read.batch import Batch
 from chipdask.read.cells import spell
@@ -22,25 +25,89 @@ class FrameTable(Table):
     def __init__(self, frame: pd.DataFrame) -> None:
         self._columns = _columns(frame)
         self.names = [name if isinstance(name, str) else "" for name, _ in self._columns]
+        self.is_empty = not len(frame)
 
     def sample(self, position: int) -> pa.Array:
         return _to_arrow(self._columns[position][1].iloc[:SAMPLE_ROWS])
 
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
-        columns = [self._columns[position][1] for position in positions]
+        columns = [self._columns[p][1].reset_index(drop=True) for p in positions]
         return [
             _Slice([column.iloc[first : first + PART_ROWS] for column in columns], self.name, first)
             for first in range(0, len(columns[0]), PART_ROWS)
         ]
 
 
+class DaskTable(FrameTable):
+    """A Dask frame. Its first partition with rows is computed once more, as the sample."""
+
+    format = "dask"
+
+    def __init__(self, frame: Any) -> None:
+        self._frame = frame
+        for partition in frame.to_delayed():
+            head, self._rows = dask.delayed(_peek)(partition).compute()
+            if self._rows:
+                break
+        super().__init__(head)
+
+    def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
+        frame, own = self._frame, len(self._frame.columns)
+        # Selecting columns lets Dask leave the others unread.
+        if frame.columns.is_unique and max(positions) < own:
+            frame = frame[[frame.columns[position] for position in positions]]
+            positions = tuple(range(len(positions)))
+        return [
+            Partition(partition, number, positions, self._rows)
+            for number, partition in enumerate(frame.to_delayed())
+        ]
+
+
+@dataclass(frozen=True)
+class Partition:
+    """A piece whose rows another task makes. `read` computes it here, which a fit never does."""
+
+    frame: Delayed
+    number: int
+    positions: tuple[int, ...]
+    rows: int
+
+    @property
+    def effort(self) -> int:
+        return self.rows
+
+    def read(self) -> Iterator[Rows]:
+        return _slice_of(self.frame.compute(), self.number, self.positions).read()
+
+
 def read_partition(
     frame: pd.DataFrame, number: int, positions: tuple[int, ...], rules: Rules
 ) -> Batch:
     """Clean one partition of a Dask frame."""
+    return read_pieces([_slice_of(frame, number, positions)], rules)
+
+
+def as_table(source: Any) -> Table | None:
+    """The table for a frame, an Arrow table or an array of rows; None for anything else."""
+    if isinstance(source, pd.DataFrame):
+        return FrameTable(source)
+    if hasattr(source, "to_delayed") and hasattr(source, "columns"):
+        return DaskTable(source)
+    if hasattr(source, "__arrow_c_stream__") and not isinstance(source, pd.Series):
+        return FrameTable(pa.table(source).to_pandas(types_mapper=pd.ArrowDtype))
+    if isinstance(source, np.ndarray) and (source.ndim == 2 or source.dtype.names):
+        return FrameTable(pd.DataFrame(source))
+    return None
+
+
+def _peek(frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    return frame.iloc[:SAMPLE_ROWS], len(frame)
+
+
+def _slice_of(frame: pd.DataFrame, number: int, positions: tuple[int, ...]) -> "_Slice":
     columns = _columns(frame)
     chosen = [columns[position][1] for position in positions]
-    return read_pieces([_Slice(chosen, f"partition {number} of the frame", 0)], rules)
+    return _Slice(chosen, f"partition {number} of the frame", 0)
 
 
 @dataclass(frozen=True)
@@ -52,6 +119,10 @@ class _Slice:
     @property
     def rows(self) -> int:
         return len(self.columns[0])
+
+    @property
+    def effort(self) -> int:
+        return self.rows
 
     def read(self) -> Iterator[Rows]:
         columns = [_to_arrow(column) for column in self.columns]

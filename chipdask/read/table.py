@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import pyarrow as pa
 
+from chipdask.read.files import File
 from chipdask.read.times import Notation
 
 PART_ROWS = 2_000_000
 SAMPLE_ROWS = 1000
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,16 @@ class Rules:
     start: float | None = None
     end: float | None = None
     skip_bad_rows: bool = False
+
+    @property
+    def has_window(self) -> bool:
+        return self.start is not None or self.end is not None
+
+    def excludes(self, first: float, last: float) -> bool:
+        """Whether all offsets from `first` to `last` lie outside the window. NaN excludes nothing."""
+        return (self.start is not None and last < self.start) or (
+            self.end is not None and first > self.end
+        )
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,10 @@ class Piece(Protocol):
     def rows(self) -> int:
         """Roughly how many rows it has."""
 
+    @property
+    def effort(self) -> int:
+        """The work of reading it, counted in rows of Parquet."""
+
     def read(self) -> Iterator[Rows]:
         """Read it, a bounded number of rows at a time."""
 
@@ -67,12 +84,30 @@ class Table(ABC):
         The column names, with "" for a column that has none.
     notes
         Sentences on what was assumed in opening it.
+    file
+        Where it is stored; None for a frame.
+    is_empty
+        Whether it is known to have no rows.
     """
 
     name: str
     format: str
     names: list[str]
     notes: Sequence[str] = ()
+    file: File | None = None
+    is_empty: bool = False
+
+    def kind(self, position: int) -> pa.DataType | None:
+        """The type of a column, if the format declares one."""
+        return None
+
+    def may_hold_dates(self, position: int) -> bool:
+        kind = self.kind(position)
+        return kind is None or not (pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+    def span(self, positions: tuple[int, ...], rules: Rules) -> tuple[float, float] | None:
+        """The first and last offset, if they are known without reading the rows."""
+        return None
 
     @abstractmethod
     def sample(self, position: int) -> pa.Array:
@@ -86,3 +121,13 @@ class Table(ABC):
 def whole(column: pa.ChunkedArray) -> pa.Array:
     """A chunked column as one array, copied only if it has several chunks."""
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def spread(items: Sequence[_Item]) -> list[_Item]:
+    """The items in an order whose every beginning covers the whole range.
+
+    >>> spread(range(6))
+    [0, 5, 4, 2, 1, 3]
+    """
+    order = sorted(range(1, len(items) - 1), key=lambda index: -(index & -index))
+    return [items[index] for index in dict.fromkeys([0, len(items) - 1, *order])] if items else []

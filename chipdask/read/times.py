@@ -1,5 +1,6 @@
 """Turn a column of any type into offsets on the log's clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,11 +73,11 @@ def present(text: pa.Array) -> pa.Array:
     return text.filter(~_is_missing(text))
 
 
-def join_day_and_time(day: pa.Array, time: pa.Array) -> pa.Array:
-    """One text column from a column of days and a column of times of day."""
-    day, time = (trimmed(column.cast(pa.string())) for column in (day, time))
+def join_day_and_time(day: pa.Array, rest: Sequence[pa.Array]) -> pa.Array:
+    """One text column from a column of days and those of the time of day, AM or PM, and zone."""
+    day, *rest = (trimmed(column.cast(pa.string())) for column in (day, *rest))
     day = pc.replace_substring_regex(day, r"[T ]00:00:00(\.0+)?Z?$", "")
-    return pc.binary_join_element_wise(day, time, " ")
+    return pc.binary_join_element_wise(day, *rest, " ")
 
 
 def _is_missing(text: pa.Array) -> np.ndarray:

@@ -1,0 +1,188 @@
+"""Parquet files, divided by row group and pruned by their statistics."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from chipdask.read.cells import is_text
+from chipdask.read.compression import Content
+from chipdask.read.files import File
+from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
+from chipdask.read.times import read_times
+
+_Path = tuple[str, ...]
+
+
+class ParquetTable(Table):
+    """One Parquet file. A field of a struct is a column, named like `from.id`."""
+
+    format = "parquet"
+
+    def __init__(self, file: File) -> None:
+        self.file, self.name = file, file.name
+        with _opened(file) as parquet:
+            self._metadata = parquet.metadata
+            leaves = list(_leaves(parquet.schema_arrow, ()))
+        self._paths = [path for path, _ in leaves]
+        self._kinds = [kind for _, kind in leaves]
+        self.names = [
+            "" if path[0].startswith("__index_level_") else ".".join(path) for path in self._paths
+        ]
+        self.is_empty = not self._metadata.num_rows
+
+    def kind(self, position: int) -> pa.DataType:
+        return self._kinds[position]
+
+    def sample(self, position: int) -> pa.Array:
+        path = self._paths[position]
+        with _opened(self.file, metadata=self._metadata, buffer_size=2**16) as parquet:
+            batches = parquet.iter_batches(SAMPLE_ROWS, columns=[".".join(path)], use_threads=False)
+            for batch in batches:
+                return _column(batch, path)
+        return pa.nulls(0, self._kinds[position])
+
+    def span(self, positions: tuple[int, ...], rules: Rules) -> tuple[float, float] | None:
+        spans = self._spans(positions, rules)
+        return None if np.isnan(spans).any() else (spans[:, 0].min(), spans[:, 1].max())
+
+    def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
+        sizes = [self._metadata.row_group(g).num_rows for g in range(self._metadata.num_row_groups)]
+        wanted = np.array(sizes) > 0
+        if rules.has_window and len(positions) >= 3:
+            wanted &= ~np.array([rules.excludes(*span) for span in self._spans(positions, rules)])
+        paths = tuple(self._paths[position] for position in positions)
+        coded = tuple(".".join(self._paths[p]) for p in positions[:2] if self._is_coded(p))
+
+        def piece(groups: list[int], first: int, skip: int, rows: int) -> Piece:
+            return _Groups(self.file, paths, coded, tuple(groups), first, skip, rows)
+
+        pieces: list[Piece] = []
+        run: list[int] = []
+        firsts = [0, *np.cumsum(sizes).tolist()]
+        for group, size in enumerate([*sizes, 0]):
+            keep = group < len(sizes) and wanted[group]
+            if run and (not keep or firsts[group + 1] - firsts[run[0]] > 1.25 * PART_ROWS):
+                pieces.append(piece(run, firsts[run[0]], 0, firsts[group] - firsts[run[0]]))
+                run = []
+            if keep and size > 2 * PART_ROWS:
+                for skip in range(0, size, 2 * PART_ROWS):
+                    rows = min(2 * PART_ROWS, size - skip)
+                    pieces.append(piece([group], firsts[group], skip, rows))
+            elif keep:
+                run.append(group)
+        return pieces
+
+    def _chunks(self, position: int) -> Iterator[Any]:
+        """A column's metadata in each row group; nothing for a list."""
+        name, metadata = ".".join(self._paths[position]), self._metadata
+        for leaf in range(metadata.num_columns):
+            if metadata.schema.column(leaf).path == name:
+                for group in range(metadata.num_row_groups):
+                    yield metadata.row_group(group).column(leaf)
+                return
+
+    def _is_coded(self, position: int) -> bool:
+        """Whether text is stored as codes throughout, which are then far quicker to keep."""
+        if not is_text(self._kinds[position]):
+            return False
+        chunk = next(self._chunks(position), None)
+        if chunk is None or not chunk.has_dictionary_page:
+            return False
+        # Writers fall back to plain text when the dictionary fills, and say so only by the size.
+        return chunk.total_uncompressed_size < 2**21 + 4 * chunk.num_values
+
+    def _spans(self, positions: tuple[int, ...], rules: Rules) -> np.ndarray:
+        """The first and last offset in each row group, or NaN where statistics do not tell."""
+        spans = np.full((self._metadata.num_row_groups, 2), np.nan)
+        kind = self._kinds[positions[2]]
+        ticks = pa.types.is_timestamp(kind)
+        ordered = ticks or pa.types.is_date(kind) or pa.types.is_integer(kind)
+        if len(positions) > 3 or rules.notation.pattern:
+            return spans
+        if not (ordered or kind in (pa.float32(), pa.float64())):
+            return spans
+        for group, chunk in enumerate(self._chunks(positions[2])):
+            known = chunk.statistics
+            if known is None or not known.has_min_max or chunk.physical_type == "INT96":
+                continue
+            if ticks:
+                ends = pa.array([known.min_raw, known.max_raw], _stored_stamp(known))
+            else:
+                ends = pa.array([known.min, known.max], kind)
+            spans[group] = read_times(ends, rules.notation)[0]
+        return spans
+
+
+@dataclass(frozen=True)
+class _Groups:
+    """`rows` rows of adjoining row groups, after the first `skip`; the groups begin at `first`."""
+
+    file: File
+    paths: tuple[_Path, ...]
+    coded: tuple[str, ...]
+    groups: tuple[int, ...]
+    first: int
+    skip: int
+    rows: int
+
+    @property
+    def effort(self) -> int:
+        return self.rows
+
+    def read(self) -> Iterator[Rows]:
+        names = list(dict.fromkeys(".".join(path) for path in self.paths))
+        position, end = 0, self.skip + self.rows
+        with _opened(self.file, read_dictionary=self.coded, buffer_size=2**22) as parquet:
+            batches = parquet.iter_batches(2 * PART_ROWS, self.groups, names, use_threads=False)
+            for batch in batches:
+                begin = max(self.skip - position, 0)
+                if begin < len(batch):
+                    yield self._rows(batch[begin : end - position], self.first + position + begin)
+                position += len(batch)
+                if position >= end:
+                    return
+        raise self.file.damaged("it has fewer rows than its footer said")
+
+    def _rows(self, batch: pa.RecordBatch, first: int) -> Rows:
+        columns = [_column(batch, path) for path in self.paths]
+        return Rows(columns, lambda row: f"{self.file.name}, row {first + row + 1:,}")
+
+
+@contextmanager
+def _opened(file: File, **settings: Any) -> Iterator[pq.ParquetFile]:
+    settings |= {"page_checksum_verification": True, "pre_buffer": False}
+    content = Content(file)
+    if content.seekable and file.is_local:
+        with file.blamed(), pa.OSFile(file.path) as native:
+            yield pq.ParquetFile(native, **settings)
+    else:
+        with content.open() as stream:
+            source = stream if content.seekable else io.BytesIO(stream.read())
+            yield pq.ParquetFile(source, **settings)
+
+
+def _leaves(fields: Any, parents: _Path) -> Iterator[tuple[_Path, pa.DataType]]:
+    for field in fields:
+        if pa.types.is_struct(field.type):
+            yield from _leaves(field.type, (*parents, field.name))
+        else:
+            yield (*parents, field.name), field.type
+
+
+def _column(batch: pa.RecordBatch, path: _Path) -> pa.Array:
+    column = batch.column(batch.schema.names.index(path[0]))
+    column = pc.struct_field(column, list(path[1:])) if path[1:] else column
+    return whole(column) if isinstance(column, pa.ChunkedArray) else column
+
+
+def _stored_stamp(statistics: Any) -> pa.DataType:
+    """Statistics are in the unit of the file, which need not be that of the Arrow schema."""
+    described = statistics.logical_type.to_json()
+    return pa.timestamp("ns" if "nano" in described else "us" if "micro" in described else "ms")

@@ -1,0 +1,244 @@
+"""Settle, once for the whole log, how its times are written and where its clock starts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chipdask.errors import InputError
+from chipdask.read.cells import flags, is_text, shown
+from chipdask.read.cleaning import time_column
+from chipdask.read.clock import Clock
+from chipdask.read.columns import Choice
+from chipdask.read.dates import needs_day_order, parse_dates
+from chipdask.read.numerals import parse_numbers
+from chipdask.read.options import Options
+from chipdask.read.table import Rules, spread
+from chipdask.read.times import Notation, present, read_times
+from chipdask.read.units import unit_seconds
+
+_TABLES_SAMPLED = 12
+_DAY = 86400
+_PACKED_DATE = r"^(19[5-9]|20[0-6])\d{5}(\d{4}|\d{6})?$"
+
+
+def settle_notation(choices: Sequence[Choice], options: Options) -> tuple[Notation, list[str]]:
+    """The notation of a log's times, and notes on what it assumes."""
+    return _Settler(choices, options).settle()
+
+
+class _Settler:
+    def __init__(self, choices: Sequence[Choice], options: Options) -> None:
+        self.choices, self.options = choices, options
+        self.notes: list[str] = []
+        self.unit = None if options.time_unit is None else unit_seconds(options.time_unit)
+
+    def settle(self) -> tuple[Notation, list[str]]:
+        samples: dict[str, list[tuple[str, pa.Array]]] = {"date": [], "number": [], "length": []}
+        for name, sample in self._samples():
+            samples[self._kind(sample)].append((name, sample))
+        dates, numbers = samples["date"], samples["number"]
+        decimal = self.options.decimal or self._decimal(numbers)
+        if dates and numbers and self.unit is None:
+            raise InputError(
+                f"The times are dates in {dates[0][0]} but numbers in {numbers[0][0]}; "
+                "say what the numbers count since 1970 with --time-unit."
+            )
+        if dates or self.options.time_format:
+            notation = Notation(
+                Clock(0, True, 1.0), self._dayfirst(dates), decimal, self.options.time_format,
+                self.unit if numbers or not self._is_packed(dates) else None,
+            )  # fmt: skip
+            middle = _middle(dates, notation)
+            origin = int(middle // _DAY) * _DAY if np.isfinite(middle) else 0
+        else:
+            notation = Notation(
+                Clock(0, False, 1.0 if samples["length"] else self.unit), None, decimal
+            )
+            self._check_units(numbers, notation)
+            origin = self._numeric_origin(numbers, notation)
+        return replace(notation, clock=replace(notation.clock, origin=origin)), self.notes
+
+    def _samples(self) -> Iterator[tuple[str, pa.Array]]:
+        """Times from tables spread over the log, and from one of each type of column."""
+        kinds = {(c.table.format, c.table.kind(c.positions[2])): c for c in self.choices}
+        picked = {id(c): c for c in [*spread(self.choices)[:_TABLES_SAMPLED], *kinds.values()]}
+        seen = False
+        for choice in picked.values():
+            columns = [*choice.positions[:2], *map(choice.table.sample, choice.positions[2:])]
+            if len(sample := _filled(time_column(columns))):
+                seen = True
+                yield choice.table.name, sample
+        if not seen:
+            for name, times in self._all_times():
+                if len(times):
+                    yield name, times[:1000]
+                    return
+
+    def _all_times(self) -> Iterator[tuple[str, pa.Array]]:
+        """Every time in the log, for what its first rows leave open. Callers stop when they can."""
+        rules = Rules(Notation(Clock()), skip_bad_rows=True)
+        for choice in spread(self.choices):
+            for piece in spread(choice.table.pieces(choice.positions, rules)):
+                for rows in piece.read():
+                    yield choice.table.name, _filled(time_column(rows.columns))
+
+    def _kind(self, sample: pa.Array) -> str:
+        kind = sample.type
+        if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or self.options.time_format:
+            return "date"
+        if pa.types.is_duration(kind) or pa.types.is_time(kind):
+            return "length"
+        if self.unit is None and self._is_packed([("", sample)]):
+            self.notes.append("Times such as 20240131 were read as dates; --time-unit undoes that.")
+            return "date"
+        if not is_text(kind):
+            return "number"
+        numeric = ~np.isnan(parse_numbers(sample, "."))
+        if not numeric.all():
+            numeric |= ~np.isnan(parse_numbers(sample, ","))
+        if 2 * numeric.sum() > len(sample):
+            return "number"
+        dated = parse_dates(sample, True).valid | parse_dates(sample, False).valid
+        return "number" if numeric.sum() > dated.sum() else "date"
+
+    def _is_packed(self, samples: list[tuple[str, pa.Array]]) -> bool:
+        """Whether some of the samples are all dates written as one number."""
+        for _, sample in samples:
+            kind = sample.type
+            if is_text(kind) or pa.types.is_integer(kind) or pa.types.is_floating(kind):
+                text = sample.cast(pa.string())
+                if _matches(text, _PACKED_DATE).all() and parse_dates(text, None).valid.all():
+                    return True
+        return False
+
+    def _decimal(self, numbers: list[tuple[str, pa.Array]]) -> str:
+        """The mark under which more of the times are numbers. `1,234` alone settles nothing."""
+        texts = [(name, sample) for name, sample in numbers if is_text(sample.type)]
+        if not any(_matches(sample, ",").any() for _, sample in texts):
+            return "."
+        for source in (texts, self._all_times()):
+            lead = 0
+            for _, times in source:
+                if is_text(times.type):
+                    lead += np.isnan(parse_numbers(times, ".")).sum()
+                    lead -= np.isnan(parse_numbers(times, ",")).sum()
+                if lead and source is not texts:
+                    break
+            if lead > 0:
+                self.notes.append("Times were read with a decimal comma.")
+            if lead:
+                return "," if lead > 0 else "."
+        name, example = next((n, s.filter(m)[0]) for n, s in texts if (m := _matches(s, ",")).any())
+        raise InputError(
+            f"In {name}, the comma in times such as {shown(example.as_py())} could mark decimals "
+            "or thousands; pass --decimal , or --decimal . to say which."
+        )
+
+    def _dayfirst(self, dates: list[tuple[str, pa.Array]]) -> bool | None:
+        if self.options.dayfirst is not None or self.options.time_format:
+            return self.options.dayfirst
+        texts = [(n, s) for n, s in dates if is_text(s.type) and needs_day_order(s).any()]
+        if not texts:
+            return None
+        proof: dict[bool, str] = {}
+        doubt = None
+        for source in (texts, self._all_times()):
+            for name, times in source:
+                if not is_text(times.type):
+                    continue
+                times = times.filter(needs_day_order(times)).unique()
+                self._check_year_last(name, times)
+                day, month = parse_dates(times, True), parse_dates(times, False)
+                for order, only in (
+                    (True, day.valid > month.valid),
+                    (False, month.valid > day.valid),
+                ):
+                    if only.any():
+                        proof.setdefault(order, f"{shown(times[only.argmax()].as_py())} in {name}")
+                if (differ := day.valid & month.valid & (day.seconds != month.seconds)).any():
+                    doubt = doubt or f"{shown(times[differ.argmax()].as_py())} in {name}"
+                if proof and source is not texts:
+                    break
+            if len(proof) == 2:
+                raise InputError(
+                    f"The dates disagree: {proof[True]} has the day first and {proof[False]} the "
+                    "month; mend them, or pass --dayfirst or --monthfirst with --skip-bad-rows."
+                )
+            for order, example in proof.items():
+                self.notes.append(
+                    f"Dates have the {'day' if order else 'month'} first, as {example} shows."
+                )
+                return order
+        if doubt is None:
+            return True  # every date reads the same both ways
+        raise InputError(
+            f"Dates such as {doubt} could have the day or the month first, and none in the log "
+            "settles it; pass --dayfirst, --monthfirst or --time-format."
+        )
+
+    def _check_year_last(self, name: str, times: pa.Array) -> None:
+        """In 24/01/15, 24/01/16 and so on, the year is more likely first than last."""
+        fields = pc.extract_regex(times, r"^(?P<a>\d\d)[-/.](?P<b>\d\d)[-/.](?P<c>\d\d)(?:\D|$)")
+        if len(times) and not fields.null_count:
+            first, middle, last = (field.cast(pa.int64()).to_numpy() for field in fields.flatten())
+            if middle.max() <= 12 and last.max() <= 31 and len(set(last)) > max(len(set(first)), 1):
+                raise InputError(
+                    f"Dates such as {shown(times[0].as_py())} in {name} could have the year first "
+                    "or last; pass --time-format, or --dayfirst or --monthfirst if it is last."
+                )
+
+    def _check_units(self, numbers: list[tuple[str, pa.Array]], notation: Notation) -> None:
+        middles = {name: _middle([(name, sample)], notation) for name, sample in numbers}
+        epochs = sorted(
+            (middle, name) for name, middle in middles.items() if 1e9 <= middle < np.inf
+        )
+        if epochs:
+            (low, small), (high, large) = epochs[0], epochs[-1]
+            if any(
+                low < 2e9 * unit and 0.9 < high / low / step < 1.1
+                for unit in (1, 1e3, 1e6)
+                for step in (1e3, 1e6, 1e9)
+                if low >= 1e9 * unit
+            ):
+                raise InputError(
+                    f"The times are near {low:.0f} in {small} but {high:.0f} in {large}, as if "
+                    "since 1970 in different units; store them in one unit."
+                )
+
+    def _numeric_origin(self, numbers: list[tuple[str, pa.Array]], notation: Notation) -> int:
+        """Zero, unless the times have more digits than a float holds."""
+        middle = _middle(numbers, notation)
+        if not 1e8 <= abs(middle) < 2**63:
+            return 0
+        exact = [s for _, s in numbers if is_text(s.type) or pa.types.is_decimal(s.type)]
+        long = any(_matches(s.cast(pa.string()), r"^(\d[.,]?){17}\d*[1-9]0*$").any() for s in exact)
+        if abs(middle) < 2**52 and not long:
+            return 0
+        leading = Decimal(f"{middle:.5e}")
+        return int(leading)
+
+
+def _filled(times: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(times.type):
+        times = times.dictionary_decode()
+    if pa.types.is_binary(times.type) or pa.types.is_large_binary(times.type):
+        times = pa.array([v and v.decode(errors="replace") for v in times.to_pylist()], pa.string())
+    return (
+        present(times)
+        if is_text(times.type)
+        else times.filter(pc.invert(times.is_null(nan_is_null=True)))
+    )
+
+
+def _matches(text: pa.Array, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(text, pattern))
+
+
+def _middle(samples: list[tuple[str, pa.Array]], notation: Notation) -> float:
+    times = np.concatenate([[], *(read_times(sample, notation)[0] for _, sample in samples)])
+    times = times[np.isfinite(times)]
+    return float(np.quantile(times, 0.5, method="lower")) if len(times) else np.nan

@@ -1,0 +1,148 @@
+"""Work out from the head of a delimited file how its rows are written and where they begin."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from chipdask.read.header import find_header
+from chipdask.read.names import count_roles
+from chipdask.read.options import Options
+from chipdask.read.text.encoding import Text, decode_loosely, whole_lines
+from chipdask.read.text.fields import Splitter
+
+# Where two fit equally, the rarer one in ordinary text is the more likely to be meant.
+_DELIMITERS = (b"\x01", b"\t", b";", b"|", b",")
+_ROWS_JUDGED = 60
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How to read a delimited file.
+
+    Attributes
+    ----------
+    start
+        The offset of the first row after any title, comments and header.
+    names, has_header
+        One name for each column, "" where there is none, and whether the file gave them.
+    marked_ids
+        Whether a full row that begins like `#general` is an event and not a comment.
+    """
+
+    splitter: Splitter
+    encoding: str | None
+    start: int
+    names: tuple[str, ...]
+    has_header: bool
+    marked_ids: bool
+
+    def is_comment(self, fields: list[bytes]) -> bool:
+        """Whether a row that begins with # or % is a comment."""
+        return not (self.marked_ids and _could_be_event(fields, len(self.names)))
+
+
+def sniff(text: Text, options: Options) -> tuple[Dialect, list[str]]:
+    """The dialect of a file, and notes on what it assumes."""
+    data, start = whole_lines(text), text.start
+    delimiter = options.delimiter.encode() if options.delimiter else None
+    if hint := re.match(rb'"?sep=([^\r\n])"?\r?\n', data):
+        delimiter, data, start = delimiter or hint[1], data[hint.end() :], start + hint.end()
+    splitter = Splitter(delimiter or _find_delimiter(data))
+
+    rows, comments, plain = [], [], 0
+    for at, fields, marked in splitter.rows(data):
+        if marked:
+            comments.append((at, fields))
+        rows.append((at, fields, marked))
+        plain += not marked
+        if plain == _ROWS_JUDGED:
+            break
+    width = _usual_width([fields for _, fields, marked in rows if not marked or not plain])[0]
+    firsts = [fields[0] for _, fields, marked in rows if not marked][plain // 2 :]
+    marked_ids = not firsts or not all(first.strip()[:1].isdigit() for first in firsts)
+    rows = [
+        (at, fields, marked)
+        for at, fields, marked in rows
+        if not marked or (marked_ids and _could_be_event(fields, width))
+    ]
+    cells = [[decode_loosely(field, text.encoding).strip() for field in row[1]] for row in rows]
+    names, first, has_header = find_header(cells, options)
+    begin = rows[first][0] if first < len(rows) else len(data)
+
+    notes = []
+    if titles := first - has_header:
+        notes.append(f"Passed over {titles} line{'s' * (titles > 1)} of title.")
+    if any(marked for _, _, marked in rows[first:]):
+        notes.append("Full rows that begin with # or % and no space were read as events.")
+    above = [fields for at, fields in comments if at < begin]
+    if not has_header and options.header is not False:
+        names = _names_in_comments(above, len(names), text, options) or names
+    notes += _konect_notes(data)
+    return Dialect(
+        splitter, text.encoding, start + begin, tuple(names), has_header, marked_ids
+    ), notes
+
+
+def _could_be_event(fields: list[bytes], width: int) -> bool:
+    return len(fields) == width >= 3 and fields[0].strip()[1:2] not in b" \t#%"
+
+
+def _usual_width(rows: list[list[bytes]]) -> tuple[int, int]:
+    """The commonest number of fields, and how many rows have it."""
+    counts = Counter(map(len, rows))
+    return max(counts.items(), key=lambda item: item[::-1], default=(0, 0))
+
+
+def _find_delimiter(data: bytes) -> bytes:
+    def judge(delimiter: bytes) -> tuple[int, int, int]:
+        rows = (
+            fields
+            for _, fields, marked in Splitter(delimiter).rows(data)
+            if not marked or _could_be_event(fields, len(fields))
+        )
+        split = list(islice(rows, _ROWS_JUDGED))
+        wide = [fields for fields in split if len(fields) >= 3]
+        return _usual_width(wide)[1], len(wide), sum(len(fields) == 2 for fields in split)
+
+    scores = {mark: judge(mark) for mark in _DELIMITERS if mark in data}
+    best = max(scores, key=lambda mark: scores[mark], default=b",")
+    even, wide, pairs = scores.get(best, (0, 0, 0))
+    if b" " not in data and b"\t" not in data:
+        return best
+    # Titles, names and dates all hold spaces, so spaces must fit clearly better to be chosen.
+    spaced_even, _, spaced_pairs = judge(b" ")
+    if best == b"\t" and not re.search(rb"[^\d\s.eE+-]", data[len(data) // 2 :]):
+        mixed = re.search(rb"\n\d+ \d+\t", data) is not None
+        return b" " if spaced_even > even or (mixed and spaced_even == even) else best
+    if wide:
+        return b" " if spaced_even > 2 * wide + 2 else best
+    # A lone comma in every row may be a decimal mark, but not if the first row has no spaces.
+    if pairs and (spaced_even + spaced_pairs < pairs or not spaced_even):
+        return best
+    return b" "
+
+
+def _names_in_comments(
+    comments: list[list[bytes]], width: int, text: Text, options: Options
+) -> list[str] | None:
+    """The column names in a comment such as SNAP's `# FromNodeId ToNodeId Time`."""
+    for fields in reversed(comments):
+        words = [decode_loosely(field, text.encoding).strip() for field in fields]
+        words[0] = re.sub(r"(?i)^[#%\s]+((fields|columns|format):\s*)?", "", words[0])
+        words = [word for word in words if word and not re.fullmatch(r"(?i)\w+:", word)]
+        for names in (words, re.split(r"[\s,;]+", " ".join(words))):
+            if len(names) == width and count_roles(names, options) >= 2:
+                return names
+    return None
+
+
+def _konect_notes(data: bytes) -> list[str]:
+    if re.match(rb"% *sym\b", data):
+        return ["The KONECT header says that the network is undirected; consider --undirected."]
+    if re.match(rb"% *bip\b", data):
+        return [
+            "The KONECT header says that the network is bipartite, but a number is read as the "
+            "same node in both columns."
+        ]
+    return []
