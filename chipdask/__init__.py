@@ -12,6 +12,14 @@ _HOMES = {
     "InputError": "errors",
     "EventLog": "read",
     "read_events": "read",
+    "CHIP": "estimators",
+    "Reciprocal": "estimators",
+    "Poisson": "estimators",
+    "BHM": "estimators",
+    "load": "estimators",
+    "evaluate": "use.evaluate",
+    "simulate": "use.simulate",
+    "Simulation": "use.simulate",
 }
 __all__ = sorted(_HOMES)
 

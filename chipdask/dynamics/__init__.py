@@ -1,0 +1,1 @@
+"""How each block pair behaves in time."""

@@ -1,0 +1,64 @@
+"""The block Hawkes model (Junuthula et al. 2019): one process over each block pair's merged events.
+
+Each event then falls on one of the block pair's pairs at random. `mu` is reported per pair, as for
+the other models.
+"""
+
+import numpy as np
+
+from chipdask.dynamics.counts import Counts
+from chipdask.dynamics.estimates import Estimates, chip_estimates
+from chipdask.dynamics.hawkes import Surface
+from chipdask.dynamics.maximum_likelihood import blind_start, fit_surface
+from chipdask.dynamics.poisson import fit_poisson
+from chipdask.dynamics.stream_kernels import NEW_PAIR
+from chipdask.dynamics.streams import Layout, Stream, Streams, lay_out
+from chipdask.engine import Parcels, call, exchange, share
+from chipdask.shard import Shard, ShardedLog
+
+
+def fit_bhm(log: ShardedLog, labels: np.ndarray, counts: Counts, shrink: bool) -> Estimates:
+    """Maximum likelihood. A block pair with no events gets the Poisson model's rate."""
+    streams = merged_streams(log, labels, counts)
+    pairs, empty = np.maximum(counts.pairs, 1), counts.events == 0
+    start = blind_start(streams)
+    start[empty, 0] = np.log(fit_poisson(counts, shrink).columns["mu"] * pairs)[empty]
+    columns, value = fit_surface(Surface(streams), start)
+    columns |= {name: columns[name] / pairs for name in ("mu", "mu_se")}
+    columns["m"] = np.where(empty, 0.0, columns["m"])
+    return chip_estimates(counts, columns, value - cost_of_choosing(counts), merged=True)
+
+
+def cost_of_choosing(counts: Counts) -> float:
+    """Minus the log-likelihood of which pair each event fell on."""
+    return float(counts.events @ np.log(np.maximum(counts.pairs, 1)))
+
+
+def merged_streams(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Streams:
+    """Streams with one run per cell. That takes a second shuffle, and a cell cannot be split."""
+    layout = share(Streams.of(log, labels, counts, strict=False).layout)
+    n_parts = min(len(log.shards), np.count_nonzero(counts.events))
+    routed = [call(_route, shard, layout, n_parts) for shard in log.shards]
+    held = log.engine.hold([call(_merge, runs) for runs in exchange(log.engine, routed, n_parts)])
+    watched = (counts.pairs > 0) * 1.0
+    return Streams(log, None, held, counts.events, watched * log.duration, watched)
+
+
+def _route(shard: Shard, layout: Layout, n_parts: int) -> Parcels:
+    stream = lay_out(shard, layout)
+    cell = np.repeat(stream.cells, np.diff(stream.starts))
+    part = ((cell + cell // layout.k) % n_parts).astype(np.uint16)
+    records = np.column_stack([cell, stream.time[1:].view(np.int64)])
+    bounds = np.append(0, np.cumsum(np.bincount(part, minlength=n_parts)))
+    return Parcels(records[np.argsort(part, kind="stable")], bounds)
+
+
+def _merge(runs: list[np.ndarray]) -> Stream:
+    records = np.concatenate(runs)
+    cell, time = records[:, 0], records[:, 1].view(np.float64)
+    order = np.lexsort((time, cell))
+    cells, first = np.unique(cell[order], return_index=True)
+    weight = np.ones(len(time) + 1, np.float32)
+    weight[first + 1] = NEW_PAIR
+    starts = np.append(first, len(time)) + 1
+    return Stream(cells, starts, np.append(0.0, time[order]), weight, np.zeros(0, bool))

@@ -1,0 +1,183 @@
+"""The exponential Hawkes log-likelihood and its derivatives, on cache-sized pieces.
+
+Only the recursion over earlier events is sequential, and it is one multiply-add an event. The
+exponentials, logarithms and divisions sit in loops of their own, which compile to vector code.
+"""
+
+import numpy as np
+
+from chipdask.dynamics.stream_kernels import NEW_PAIR
+from chipdask.engine.compiled import bits_of, float_of, fused_kernel, vector_kernel
+
+PIECE = 512
+FADED = 200.0
+"""exp(-FADED) is taken as 0, which keeps slow denormal numbers out of every later product."""
+
+VALUE, SLOPES, SPREAD = range(3)
+"""How much a pass works out: the first 4, 8 or all 14 of the sums."""
+N_SUMS = (4, 8, 14)
+
+_ROUNDER = 1.5 * 2.0**52
+_MANTISSA, _ONE = 2**52 - 1, 1023 << 52
+
+
+@fused_kernel
+def fade(x: float) -> float:
+    """exp(-x) for x from 0 to FADED, within 1e-14. Unlike the library's, it vectorises."""
+    shifted = _ROUNDER - x * 1.4426950408889634
+    power = shifted - _ROUNDER
+    r = (-x - power * 0.6931471803691238) - power * 1.9082149292705877e-10
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    value = float_of(bits_of(low + r4 * (middle + r4 * high)) + (bits_of(shifted) << 52))
+    return value if x < FADED else 0.0
+
+
+@vector_kernel
+def sum_of_logs(values: np.ndarray, n: int) -> float:
+    """For up to PIECE positive values: add the exponents and multiply the mantissas."""
+    exponents, product = 0, 1.0
+    for i in range(n):
+        bits = bits_of(values[i])
+        exponents += np.int64(np.uint64(bits) >> np.uint64(52))
+        product *= float_of((bits & _MANTISSA) | _ONE)
+    return np.log(product) + (exponents - 1023 * n) * 0.6931471805599453
+
+
+@fused_kernel
+def _recur(
+    decay: np.ndarray, weight: np.ndarray, n: int, state: np.ndarray, level: np.ndarray
+) -> None:
+    """level[i] = the sum over earlier events of exp(-beta * age)."""
+    a = state[0]
+    for i in range(n):
+        a = decay[i] * a + decay[i] * weight[i]
+        level[i] = a
+    state[0] = a
+
+
+@fused_kernel
+def _recur_slopes(work: np.ndarray, weight: np.ndarray, n: int, state: np.ndarray) -> None:
+    """As `_recur`, and the same sums weighted by beta * age and by its square."""
+    a, b, c = state[0], state[1], state[2]
+    for i in range(n):
+        gap, decay = work[0, i], work[1, i]
+        a = decay * a + decay * weight[i]
+        c = decay * c + gap * (2 * decay * b + gap * a)
+        b = decay * b + gap * a
+        work[2, i], work[3, i], work[4, i] = a, b, c
+    state[0], state[1], state[2] = a, b, c
+
+
+@fused_kernel
+def _add_pairs(
+    work: np.ndarray, weight: np.ndarray, n: int, m: float, state: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add up each pair's score, and when the next pair begins, add its outer product to `sums`."""
+    x, y, z = state[3], state[4], state[5]
+    xx, xy, xz, yy, yz, zz = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for i in range(n):
+        new = np.float64(weight[i] == NEW_PAIR)
+        u, v, w = new * x, new * y, new * z
+        xx, xy, xz, yy, yz, zz = (
+            xx + u * x,
+            xy + u * y,
+            xz + u * z,
+            yy + v * y,
+            yz + v * z,
+            zz + w * z,
+        )
+        same = 1 - new
+        x = same * x + (1 - work[2, i])
+        y = same * y + (work[2, i] - m * work[5, i])
+        z = same * z + (work[3, i] - m * work[6, i])
+    state[3], state[4], state[5] = x, y, z
+    for place, value in enumerate((xx, xy, xz, yy, yz, zz)):
+        sums[8 + place] += value
+
+
+@vector_kernel
+def hawkes_sums(
+    time: np.ndarray,
+    weight: np.ndarray,
+    spans: np.ndarray,
+    parameters: np.ndarray,
+    end: float,
+    depth: int,
+    out: np.ndarray,
+) -> None:
+    """For each row's span of events and its (mu, m, beta), add these sums to `out`.
+
+    With r the share of an event's intensity that is excitation, q the slope of its log-intensity
+    in log beta, and G the expected children of all events inside the window:
+
+        0: the log-intensities, less G    1: r    2: r^2    3: G
+        4: q    5: G's slope    6: r q    7: the curvature of sum 0 in log beta
+        8 to 13: the upper triangle of the pairs' squared scores in log mu, log m and log beta
+    """
+    work, state = np.empty((7, PIECE)), np.empty(6)
+    gap, decay, a, b, c, spent, lag = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    closing = np.full(1, NEW_PAIR, np.float32)
+    for row in range(len(spans)):
+        mu, m, beta = parameters[row, 0], parameters[row, 1], parameters[row, 2]
+        alpha, sums = m * beta, out[row]
+        state[:] = 0.0
+        for first in range(spans[row, 0], spans[row, 1], PIECE):
+            n = min(PIECE, spans[row, 1] - first)
+            now, before, mark = time[first:], time[first - 1 :], weight[first:]
+            for i in range(n):
+                x = beta * (now[i] - before[i])
+                gap[i] = x if (mark[i] >= 0) & (x < FADED) else FADED
+            for i in range(n):
+                decay[i] = fade(gap[i])
+            if depth == VALUE:
+                _recur(decay, mark, n, state, a)
+            else:
+                _recur_slopes(work, mark, n, state)
+
+            # Most events are too far from the end for it to cut their children short.
+            near = 0
+            for i in range(n):
+                x = beta * (end - now[i])
+                gap[i] = x if x < FADED else FADED
+                near += x < 40
+            children, slope, bend = np.float64(n), 0.0, 0.0
+            if near or depth == SPREAD:
+                for i in range(n):
+                    late = fade(gap[i])
+                    spent[i], lag[i] = 1 - late, gap[i] * late
+                    children -= late
+                    slope += gap[i] * late
+                    bend += gap[i] * late * (1 - gap[i])
+
+            r1, r2 = 0.0, 0.0
+            for i in range(n):
+                rate = mu + alpha * a[i]
+                share = alpha / rate
+                decay[i], gap[i] = rate, share
+                r1 += share * a[i]
+                r2 += (share * a[i]) ** 2
+            sums[0] += sum_of_logs(decay, n) - m * children
+            sums[1] += r1
+            sums[2] += r2
+            sums[3] += m * children
+            if depth == VALUE:
+                continue
+            q1, rq, curve = 0.0, 0.0, 0.0
+            for i in range(n):
+                r, q = gap[i] * a[i], gap[i] * (a[i] - b[i])
+                curve += gap[i] * (a[i] - 3 * b[i] + c[i]) - q * q
+                q1 += q
+                rq += r * q
+                a[i], b[i] = r, q
+            sums[4] += q1
+            sums[5] += m * slope
+            sums[6] += rq
+            sums[7] += curve - m * bend
+            if depth == SPREAD:
+                _add_pairs(work, mark, n, m, state, sums)
+        if depth == SPREAD and spans[row, 1] > spans[row, 0]:
+            _add_pairs(work, closing, 1, m, state, sums)

@@ -1,0 +1,199 @@
+"""The reciprocal model: self-excitation and replies over a bank of decays.
+
+A point is log mu, then the own weight of each decay, then the reply weight of each. The likelihood
+is concave in mu and the weights, so there is one peak and no scan.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chipdask.dynamics import bank_kernels, newton
+from chipdask.dynamics.counts import Counts
+from chipdask.dynamics.estimates import SYMBOLS, Estimates, square
+from chipdask.dynamics.maximum_likelihood import ONLY_CELL, THIN
+from chipdask.dynamics.newton import Local
+from chipdask.dynamics.rates import Rates
+from chipdask.dynamics.shrinkage import LOG_PRECISION, pooled_rates, shrunk_rates
+from chipdask.dynamics.streams import Stream, Streams
+from chipdask.shard import ShardedLog
+
+DECAY_RATIO = 4.0
+MOST_DECAYS = 12
+QUICKEST_GAPS = 0.01
+"""The fastest decay matches this quantile of the gaps between a pair's events."""
+PRIOR_EVENTS = 40.0
+"""As in `shrinkage`, but a cell has some twenty weights to learn where CHIP has one."""
+LEAST_PRIOR_WEIGHT = 1e-4
+_GAP_BINS = np.arange(-40.025, 0.1, 0.05)
+
+
+def fit_reciprocal(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estimates:
+    streams = Streams.of(log, labels, counts, replies=not log.undirected, strict=False)
+    pool = streams.pooled().sample(typical=True)
+    decays = choose_decays(pool)
+    weights = np.full(len(decays) * (1 if log.undirected else 2), 0.3 / len(decays))
+    start = np.append(np.log(0.5 * pool.events / pool.exposure), weights)[None]
+    point, _ = Surface(pool, decays).climb(ONLY_CELL, start)
+
+    surface = Surface(streams, decays)
+    if counts.k > 1:
+        conversations = counts.events * np.exp(point[0, 0]) * pool.exposure / pool.events
+        rates = pooled_rates(counts, conversations)
+        point = np.tile(np.append(0, np.maximum(point[0, 1:], LEAST_PRIOR_WEIGHT)), (len(rates), 1))
+        point[:, 0] = np.log(rates)
+        surface = replace(surface, centre=point.copy())
+        point[:, 0] = np.log(shrunk_rates(conversations, counts.exposure, rates))
+    values = -np.exp(point[:, 0]) * counts.exposure
+    errors = np.full((len(point), 4), np.nan)
+    errors[:, 0] = (LOG_PRECISION - values) ** -0.5
+    sample, whole = replace(surface, streams=streams.sample()), streams.kept()
+    for cells in newton.batches(_stirred(counts), point.shape[1] ** 2):
+        rough, _ = sample.climb(cells, point[cells])
+        point[cells], peak = replace(surface, streams=whole).climb(cells, rough)
+        values[cells] = peak.value - surface.prior(cells, point[cells])
+        errors[cells] = _errors(peak, point[cells], decays)
+    return _estimates(counts, point, errors, decays, float(values.sum()))
+
+
+def reciprocal_log_likelihood(
+    log: ShardedLog, labels: np.ndarray, counts: Counts, rates: Rates
+) -> float:
+    streams = Streams.of(log, labels, counts, replies=not log.undirected, strict=False)
+    parts = [np.log(rates.mu)[..., None], rates.own, *([] if log.undirected else [rates.reply])]
+    point = np.concatenate(parts, axis=2).reshape(rates.mu.size, -1)
+    values = -rates.mu.ravel() * counts.exposure
+    for cells in newton.batches(_stirred(counts), point.shape[1] ** 2):
+        values[cells] = Surface(streams, rates.decays[0, 0]).at(cells, point[cells]).value
+    return float(values.sum())
+
+
+def choose_decays(streams: Streams) -> np.ndarray:
+    """Evenly spaced in the logarithm, from the whole window down to the quickest common gaps."""
+    duration = streams.log.duration
+    below = np.cumsum(streams.add_up(_gap_histogram, ONLY_CELL, duration))
+    quickest = np.searchsorted(below, QUICKEST_GAPS * below[-1]) if below[-1] else -1
+    span = max(-_GAP_BINS[quickest], np.log(DECAY_RATIO))
+    n_decays = min(MOST_DECAYS, 1 + int(np.ceil(span / np.log(DECAY_RATIO))))
+    return np.exp(np.linspace(0, span, n_decays)) / duration
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The log-likelihood of some streams, plus a prior if there is a `centre`."""
+
+    streams: Streams
+    decays: np.ndarray
+    centre: np.ndarray | None = None
+
+    def at(self, cells: np.ndarray, point: np.ndarray) -> Local:
+        streams, size = self.streams, point.shape[1]
+        weights = np.column_stack([np.exp(point[:, 0]), point[:, 1:]])
+        sums = streams.add_up(_sum_stream, cells, self.decays, weights, streams.log.end)
+        ratios, scores = sums[:, 0, -1, :size], sums[:, 1, -1, :size]
+        information, spread = (_mirrored(sums[:, half, :size, :size]) for half in range(2))
+        clusters = np.maximum(streams.clusters[cells], 1)[:, None, None]
+        spread -= scores[:, :, None] * scores[:, None] / clusters
+        slope = scores.copy()
+        slope[:, 0] -= streams.exposure[cells]
+        value = sums[:, 0, 0, 1] + (weights * (slope - ratios)).sum(axis=1)
+
+        mu = weights[:, :1]
+        slope[:, :1] *= mu
+        for matrix in (information, spread):
+            matrix[:, 0] *= mu
+            matrix[:, :, 0] *= mu
+        extra = np.zeros_like(point)
+        extra[:, 0] = np.maximum(-slope[:, 0], 0)
+        if self.centre is not None:
+            centre = self.centre[cells]
+            value += self.prior(cells, point)
+            slope[:, 0] -= LOG_PRECISION * (point - centre)[:, 0]
+            slope[:, 1:] -= PRIOR_EVENTS
+            extra[:, 0] += LOG_PRECISION
+            # At the peak this is the prior's curvature. Away from it, it lets a weight reach or
+            # leave the neighbourhood of zero in one step, as primal-dual methods do.
+            extra[:, 1:] = np.maximum(-slope[:, 1:], 0) / point[:, 1:]
+            slope[:, 1:] += PRIOR_EVENTS * centre[:, 1:] / point[:, 1:]
+        return Local(value, slope, information + extra[:, None] * np.eye(size), spread)
+
+    def prior(self, cells: np.ndarray, point: np.ndarray) -> np.ndarray:
+        if self.centre is None:
+            return np.zeros(len(cells))
+        centre, weights = self.centre[cells], point[:, 1:]
+        children = PRIOR_EVENTS * (centre[:, 1:] * np.log(weights) - weights).sum(axis=1)
+        return children - LOG_PRECISION / 2 * (point - centre)[:, 0] ** 2
+
+    def climb(self, cells: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, Local]:
+        def limits(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            # A weight that fell straight to zero could leave some event with next to no intensity.
+            low = 0.05 * point if self.centre is not None else np.maximum(0.1 * point - 1e-4, 0)
+            low[:, 0] = point[:, 0] - 2
+            return low, point + 2
+
+        return newton.maximise(lambda rows, point: self.at(cells[rows], point), start, limits, 5e-4)
+
+
+def _sum_stream(
+    stream: Stream, cells: np.ndarray, decays: np.ndarray, weights: np.ndarray, end: float
+) -> np.ndarray:
+    size = 1 + 2 * len(decays)
+    padded = np.zeros((len(cells), size))
+    padded[:, : weights.shape[1]] = weights
+    reverse = stream.reverse if len(stream.reverse) else np.zeros(len(stream.time), bool)
+    events = (stream.time, stream.weight, reverse, stream.spans(cells))
+    sums = np.zeros((len(cells), 2, size + 1, size))
+    bank_kernels.bank_sums(*events, np.array(decays), padded, float(end), sums)
+    return sums
+
+
+def _gap_histogram(stream: Stream, cells: np.ndarray, duration: float) -> np.ndarray:
+    gaps = np.diff(stream.time)[stream.weight[1:] >= 0] / duration
+    return np.histogram(np.maximum(np.log(gaps[gaps > 0]), _GAP_BINS[0]), _GAP_BINS)[0]
+
+
+def _mirrored(lower: np.ndarray) -> np.ndarray:
+    return np.tril(lower) + np.tril(lower, -1).mT
+
+
+def _stirred(counts: Counts) -> np.ndarray:
+    """The cells with events, or with events that they might have answered."""
+    events = counts.events.reshape(counts.k, counts.k)
+    return np.flatnonzero(events if counts.undirected else events + events.T)
+
+
+def _log_decays(point: np.ndarray, decays: np.ndarray) -> tuple[np.ndarray, ...]:
+    """m, each weight's log decay, and their weighted mean, which stands for log beta."""
+    m, logs = point[:, 1:].sum(axis=1), np.resize(np.log(decays), point.shape[1] - 1)
+    return m, logs, np.where(m > 0, point[:, 1:] @ logs / np.maximum(m, 1e-300), logs[0])
+
+
+def _errors(peak: Local, point: np.ndarray, decays: np.ndarray) -> np.ndarray:
+    """Of the symbols' logarithms. A weight that rests on zero is taken as known."""
+    m, logs, log_beta = _log_decays(point, decays)
+    free = np.column_stack([np.ones(len(m)), point[:, 1:] > 0])
+    directions = np.zeros((*point.shape, 4))
+    directions[:, 0, 0] = 1
+    directions[:, 1:, 1] = 1 / np.maximum(m, 1e-12)[:, None]
+    directions[:, 1:, 3] = (logs - log_beta[:, None]) * directions[:, 1:, 1]
+    directions[:, :, 2] = directions[:, :, 1] + directions[:, :, 3]
+    information = peak.information * free[:, :, None] * free[:, None]
+    information += (1 - free)[:, None] * np.eye(point.shape[1])
+    held = replace(peak, information=information)
+    return newton.standard_errors(held, directions * free[:, :, None])
+
+
+def _estimates(
+    counts: Counts, point: np.ndarray, errors: np.ndarray, decays: np.ndarray, value: float
+) -> Estimates:
+    own = point[:, 1 : 1 + len(decays)]
+    reply = np.zeros_like(own) if counts.undirected else point[:, 1 + len(decays) :]
+    m, _, log_beta = _log_decays(point, decays)
+    mu, beta = np.exp(point[:, 0]), np.exp(log_beta)
+    columns = {"mu": mu, "m": m, "alpha": m * beta, "beta": beta}
+    columns |= {f"{name}_se": columns[name] * errors[:, i] for i, name in enumerate(SYMBOLS)}
+    columns |= {"m_self": own.sum(axis=1), "m_reply": reply.sum(axis=1)}
+    bank = np.tile(decays, (len(mu), 1))
+    mu, bank, own, reply = (square(values, counts) for values in (mu, bank, own, reply))
+    rates = Rates(mu, bank, own, reply, counts.undirected)
+    return Estimates({**columns, "degenerate": counts.events < THIN}, rates, value)

@@ -1,0 +1,49 @@
+"""What a fit was asked to do, checked before any work."""
+
+from dataclasses import dataclass
+
+from chipdask.errors import InputError
+from chipdask.settings import check_choice, check_count, check_seed
+
+MODELS = ("chip", "reciprocal", "poisson", "bhm")
+METHODS = ("robust", "paper")
+SELECTIONS = ("bethe-hessian", "eigengap", "held-out")
+MATRICES = ("count", "binary")
+MAX_BLOCKS = 50
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The model's name and the estimators' parameters, which `CHIP` documents."""
+
+    model: str = "chip"
+    n_blocks: int | str = "auto"
+    method: str = "robust"
+    undirected: bool = False
+    selection: str = "bethe-hessian"
+    max_blocks: int = MAX_BLOCKS
+    matrix: str = "count"
+    largest_component: bool = False
+    counts_only: bool = False
+    local_search: bool | None = None
+    random_state: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("The model", self.model, MODELS)
+        check_choice("The method", self.method, METHODS)
+        check_choice("The selection", self.selection, SELECTIONS)
+        check_choice("The matrix", self.matrix, MATRICES)
+        if not (isinstance(self.n_blocks, str) and self.n_blocks == "auto"):
+            check_count("The number of blocks, unless it is 'auto',", self.n_blocks)
+        check_count("The most blocks (max_blocks)", self.max_blocks)
+        if self.random_state is None:  # scikit-learn's way of not caring
+            object.__setattr__(self, "random_state", 0)
+        check_seed(self.random_state)
+        if self.matrix == "binary" and self.method != "paper":
+            raise InputError("--matrix is for --method paper; the robust method picks its own.")
+        if self.counts_only and self.model != "chip":
+            raise InputError(f"--counts-only is for the chip model, not {self.model}.")
+        if self.local_search is not None and self.model != "bhm":
+            raise InputError(f"--local-search is for the bhm model, not {self.model}.")
+        if self.counts_only and self.n_blocks == "auto" and self.selection == "held-out":
+            raise InputError("A --counts-only fit has no likelihood to select blocks by.")
