@@ -1,4 +1,4 @@
-"""How well the forecast ranks pairs: the area under the ROC curve, from histograms of the scores."""
+"""How well forecasts rank pairs: the area under the ROC curve, from histograms of scores."""
 
 from collections.abc import Sequence
 
@@ -17,13 +17,13 @@ _LOG_HAZARDS = (-50.0, 14.0)
 
 
 def ranking_auc(
-    result: Result, log: ShardedLog, starts: Sequence[float], horizon: float
+    result: Result, log: ShardedLog, starts: Sequence[float], horizon: float, *, adapt: bool = True
 ) -> np.ndarray:
     """For each start, the AUC of ranking all pairs of the log's nodes by their chance of an event.
 
     A window includes its start and not its end. Its ranking uses only earlier events, with the
     weights for nodes' activity learnt once, before the first start. The AUC is NaN where no pair,
-    or every pair, has an event.
+    or every pair, has an event. Without `adapt` the ranking is the model's alone.
     """
     if not 0 < horizon < np.inf:
         raise InputError(f"The horizon must be a positive length of time, not {horizon:g}.")
@@ -33,7 +33,7 @@ def ranking_auc(
     if not len(starts):
         return areas
     with stage("forecast"):
-        outlook = Outlook.of(History.of(result, log), float(min(starts)), float(horizon))
+        outlook = Outlook.of(History.of(result, log), float(min(starts)), float(horizon), adapt)
         sender, receiver = _some_pairs(log.n_nodes)
         n_pairs = log.n_nodes * (log.n_nodes - 1) / (2 if log.undirected else 1)
         for row, start in enumerate(map(float, starts)):

@@ -1,4 +1,4 @@
-"""A forecast's two tables, from one pass over the shards."""
+"""A forecast's two tables."""
 
 import numbers
 import warnings
@@ -8,27 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chipdask.engine import stage, total
+from chipdask.engine import stage
 from chipdask.errors import DataWarning, InputError
 from chipdask.model.result import Result
 from chipdask.read import Clock, EventLog
 from chipdask.settings import check_count
 from chipdask.shard import ShardedLog, events_until, shard_log
-from chipdask.use.forecast.silent import likeliest_silent
-from chipdask.use.outlook import (
-    COVARIANCE,
-    HAZARD,
-    MEAN,
-    VARIANCE,
-    History,
-    Outlook,
-    Prospects,
-    Silence,
-    clock_of,
-    usable_rates,
-)
+from chipdask.use.forecast.drift import Drift
+from chipdask.use.forecast.pairs import likeliest_pairs
+from chipdask.use.forecast.volumes import block_pairs, volumes_of
+from chipdask.use.outlook import History, Outlook, clock_of, usable_rates
 from chipdask.use.outlook.counts import quantiles
-from chipdask.use.outlook.leaders import Leaders, best_rows, fold_leaders, merge_leaders
 
 
 @dataclass(frozen=True)
@@ -43,13 +33,6 @@ class Forecast:
     total: tuple[float, int, int]
     """The events expected in all, and the two ends of their interval."""
     n_new_nodes: int
-
-
-@dataclass(frozen=True)
-class _Summary:
-    leaders: Leaders
-    sums: np.ndarray
-    """(k, k, 4): what the pairs' histories add to each block pair."""
 
 
 def forecast(
@@ -83,8 +66,12 @@ def forecast_log(
     at: Any = None,
     top: int = 1000,
     level: float = 0.9,
+    adapt: bool = True,
 ) -> Forecast:
-    """Both tables. Events at `at` belong to the history, and later ones are not looked at."""
+    """Both tables. Events at `at` belong to the history, and later ones are not looked at.
+
+    Without `adapt` they are the model's alone, with no habits or drift learnt from the history.
+    """
     clock, length, now = _understand(result, log.clock, horizon, at, top, level)
     now = log.end if now is None else now
     if now < log.start:
@@ -101,21 +88,25 @@ def forecast_log(
     with stage("forecast"):
         history = History.of(result, events_until(log, now) if now < log.end else log)
         cut = float(np.nextafter(now, np.inf))
-        outlook = Outlook.of(history, cut, length)
-        silence = outlook.silence(cut)
-        parts = outlook.over_shards(_summarise, silence, cut, cut, top, log.undirected)
-        leaders, sums = log.engine.fetch_all(
-            [
-                fold_leaders([part.part("leaders") for part in parts], top),
-                total([part.part("sums") for part in parts]),
-            ]
-        )
-        pairs = _pair_table(history, _with_silent(leaders, silence, top, log.undirected))
-        sums = sums + outlook.silent_totals(silence)
-        # The rates were themselves estimated from a count, over the fitted window.
-        sums[..., [VARIANCE, COVARIANCE]] *= 1 + length / result.log.duration
-        volumes, overall = _volume_table(sums, level, log.undirected)
-    return Forecast(pairs, volumes, clock, now, length, overall, history.nodes.n_new)
+        outlook = Outlook.of(history, cut, length, adapt)
+        silence, drift = outlook.silence(cut), Drift.measure(outlook, cut)
+        leaders = likeliest_pairs(outlook, silence, cut, top)
+        volumes = volumes_of(outlook, silence, cut, cut)
+    pairs = history.pair_table(leaders.sender, leaders.receiver).assign(
+        probability=-np.expm1(-drift.level * leaders.score),
+        expected=drift.level * leaders.values[:, 0],
+    )
+    mean = drift.level * volumes.mean
+    # The rates were themselves estimated from a count, over the fitted window.
+    variance = drift.level * volumes.variance * (1 + length / result.log.duration)
+    variance[:-1] += drift.of_block_pairs * mean[:-1] ** 2
+    variance[-1] += drift.of_total * mean[-1] ** 2
+    low, high = (quantiles(mean, variance, (1 + side * level) / 2) for side in (-1, 1))
+    a, b = block_pairs(result.n_blocks, log.undirected)
+    columns = {"expected": mean[:-1], "low": low[:-1], "high": high[:-1]}
+    table = pd.DataFrame({"sender_block": a, "receiver_block": b, **columns})
+    overall = float(mean[-1]), int(low[-1]), int(high[-1])
+    return Forecast(pairs, table, clock, now, length, overall, history.nodes.n_new)
 
 
 def _understand(
@@ -130,47 +121,3 @@ def _understand(
     if not length > 0:
         raise InputError(f"The horizon must be a positive length of time, not {horizon}.")
     return clock, length, None if at is None else clock.offset(at)
-
-
-def _summarise(prospects: Prospects, top: int, undirected: bool) -> _Summary:
-    sender, receiver, hazard = prospects.sender, prospects.receiver, prospects.statistic(HAZARD)
-    rows = best_rows(sender, receiver, hazard, top)
-    expected = prospects.statistic(MEAN, rows)[:, None]
-    k, labels = len(prospects.silence.base), prospects.silence.labels
-    a, b = labels[sender].astype(np.int64), labels[receiver].astype(np.int64)
-    cell = np.minimum(a, b) * k + np.maximum(a, b) if undirected else a * k + b
-    sums = np.column_stack([np.bincount(cell, column, k * k) for column in prospects.added.T])
-    leaders = Leaders(sender[rows], receiver[rows], hazard[rows], expected)
-    return _Summary(leaders, sums.reshape(k, k, 4))
-
-
-def _with_silent(leaders: Leaders, silence: Silence, top: int, undirected: bool) -> Leaders:
-    """A history only raises a pair's score, so the two short lists hold all the leaders."""
-    sender, receiver = likeliest_silent(silence, top, undirected)
-    listed = (leaders.sender.astype(np.int64) << 32) | leaders.receiver
-    new = ~np.isin((sender.astype(np.int64) << 32) | receiver, listed)
-    sender, receiver = sender[new], receiver[new]
-    hazard, expected = (silence.of(sender, receiver, statistic) for statistic in (HAZARD, MEAN))
-    return merge_leaders([leaders, Leaders(sender, receiver, hazard, expected[:, None])], top)
-
-
-def _pair_table(history: History, leaders: Leaders) -> pd.DataFrame:
-    return history.nodes.pair_table(leaders.sender, leaders.receiver).assign(
-        probability=-np.expm1(-leaders.score), expected=leaders.values[:, 0]
-    )
-
-
-def _volume_table(
-    sums: np.ndarray, level: float, undirected: bool
-) -> tuple[pd.DataFrame, tuple[float, int, int]]:
-    k = len(sums)
-    a, b = np.triu_indices(k) if undirected else np.divmod(np.arange(k * k), k)
-    cells = sums[a, b]
-    # A block's own volume, like the total, holds both directions of a pair, which move together.
-    variance = np.where(a == b, cells[:, COVARIANCE], cells[:, VARIANCE])
-    variance = np.append(variance, cells[:, COVARIANCE].sum())
-    mean = np.append(cells[:, MEAN], cells[:, MEAN].sum())
-    low, high = (quantiles(mean, variance, (1 + side * level) / 2) for side in (-1, 1))
-    columns = {"expected": mean[:-1], "low": low[:-1], "high": high[:-1]}
-    table = pd.DataFrame({"sender_block": a, "receiver_block": b, **columns})
-    return table, (float(mean[-1]), int(low[-1]), int(high[-1]))

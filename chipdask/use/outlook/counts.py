@@ -40,7 +40,7 @@ def _stride(n: float, cascades: float, ratio: float) -> float:
 
 @kernel
 def _log_stretch(first: float, following: float, stride: float) -> float:
-    """The log of the sum of `stride` masses, whose logs run straight from `first` to `following`."""
+    """The log of the sum of `stride` masses whose logs run straight on to `following`."""
     slope = -abs(following - first) / stride
     largest = max(first, following + slope)
     return largest + log(expm1(slope * stride) / expm1(slope) if slope < 0 else stride)
@@ -76,6 +76,15 @@ def log_tails(observed: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> n
     for row in range(len(observed)):
         tails[row] = _log_tail(float(observed[row]), mean[row], variance[row])
     return tails
+
+
+@kernel
+def log_masses(observed: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The log of the chance of each count."""
+    masses = np.empty(len(observed))
+    for row in range(len(observed)):
+        masses[row] = _log_mass(observed[row], *_shape(mean[row], variance[row]))
+    return masses
 
 
 def quantiles(mean: np.ndarray, variance: np.ndarray, chance: float) -> np.ndarray:

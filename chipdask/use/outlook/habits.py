@@ -26,7 +26,7 @@ _REHEARSAL = 0.75
 
 @dataclass(frozen=True)
 class Habits:
-    """What a history has taught, to be applied at its end or later."""
+    """What a history has taught."""
 
     memory: Memory
     length: float
@@ -34,11 +34,15 @@ class Habits:
     loyalty: float = 0.0
 
     @classmethod
+    def none(cls) -> "Habits":
+        return cls(Memory.none(), 0.0)
+
+    @classmethod
     def learn(cls, history: History, cut: float, horizon: float) -> "Habits":
         """From the events before `cut`, for windows about `horizon` long."""
         length = cut - history.log.start
         if length <= 1e-6 * horizon:
-            return cls(Memory.none(), 0.0)
+            return cls.none()
         habits = cls(_learn_memory(history, cut, horizon), length)
         return cls(habits.memory, length, _learn_loyalty(history, habits, cut))
 

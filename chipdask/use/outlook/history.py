@@ -1,4 +1,4 @@
-"""A sharded log as a model sees it: whose nodes are whose, and which events opened conversations."""
+"""A sharded log as a model sees it: its nodes' blocks, and the events that opened conversations."""
 
 from dataclasses import dataclass, replace
 
@@ -65,17 +65,6 @@ class Population:
         """The sum of a value of each node, or the number of nodes, in each block."""
         return np.bincount(self.labels, values, self.n_blocks).astype(np.float64)
 
-    def pair_table(self, sender: np.ndarray, receiver: np.ndarray) -> pd.DataFrame:
-        """The user's ids and the blocks of pairs of node codes."""
-        return pd.DataFrame(
-            {
-                "sender": self.ids[sender],
-                "receiver": self.ids[receiver],
-                "sender_block": self.labels[sender].astype(np.int64),
-                "receiver_block": self.labels[receiver].astype(np.int64),
-            }
-        )
-
 
 @dataclass(frozen=True)
 class History:
@@ -108,6 +97,16 @@ class History:
         labels, shared = log.engine.hold([share(nodes.labels), share(rates)])
         chances = log.engine.hold([call(_chances, shard, labels, shared) for shard in log.shards])
         return cls(log, nodes, rates, labels, shared, chances)
+
+    def pair_table(self, sender: np.ndarray, receiver: np.ndarray) -> pd.DataFrame:
+        """The user's ids and the blocks of pairs of codes; if undirected, the smaller id first."""
+        ids, labels = self.nodes.ids, self.nodes.labels.astype(np.int64)
+        if self.log.undirected:
+            sender, receiver = np.where(
+                ids[sender] < ids[receiver], [sender, receiver], [receiver, sender]
+            )
+        blocks = {"sender_block": labels[sender], "receiver_block": labels[receiver]}
+        return pd.DataFrame({"sender": ids[sender], "receiver": ids[receiver], **blocks})
 
 
 def arrays_of(shard: Shard) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ and of what the pair's own history adds, which is worked out on the shards.
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -68,7 +68,7 @@ class _Window:
 
 @dataclass(frozen=True)
 class Outlook:
-    """Windows of one length, from any time at or after the one that it learnt its habits at."""
+    """Windows of one length, wherever they start."""
 
     history: History
     horizon: float
@@ -78,20 +78,25 @@ class Outlook:
     """The two tables of `response.respond`."""
 
     @classmethod
-    def of(cls, history: History, cut: float, horizon: float) -> "Outlook":
-        k = history.rates.n_blocks
-        edges = [*range(0, k, max(1, _CELLS_PER_TASK // k)), k]
-        parts = [call(_respond, history.shared_rates, horizon, *rows) for rows in pairwise(edges)]
-        tables = [call(_join, parts, table) for table in range(3)]
-        (pending,), (base, damped) = history.log.engine.run([tables[1]], [tables[0], tables[2]])
-        if damped.any():
+    def of(cls, history: History, cut: float, horizon: float, adapt: bool = True) -> "Outlook":
+        """With habits learnt from the events before `cut`, or with none unless it is to `adapt`."""
+        base, pending, n_damped = _tabulate(history, horizon)
+        if n_damped:
             warnings.warn(
-                f"In {damped.sum():,} of the block pairs the fitted bursts would keep growing over "
+                f"In {n_damped:,} of the block pairs the fitted bursts would keep growing over "
                 "so long a window, so their growth was capped; trust a shorter window more.",
                 DataWarning,
                 stacklevel=4,
             )
-        return cls(history, horizon, Habits.learn(history, cut, horizon), base, pending)
+        habits = Habits.learn(history, cut, horizon) if adapt else Habits.none()
+        return cls(history, horizon, habits, base, pending)
+
+    def over(self, horizon: float) -> "Outlook":
+        """The same habits, for windows of another length."""
+        if horizon == self.horizon:
+            return self
+        base, pending, _ = _tabulate(self.history, horizon)
+        return replace(self, horizon=horizon, base=base, pending=pending)
 
     def silence(self, cut: float) -> Silence:
         return Silence(self.history.nodes.labels, self.habits.factors(self.history, cut), self.base)
@@ -113,6 +118,15 @@ class Outlook:
             call(_look_ahead, shard, chances, *model, summarise, *args)
             for shard, chances in zip(history.log.shards, history.chances, strict=True)
         ]
+
+
+def _tabulate(history: History, horizon: float) -> tuple[np.ndarray, Step, int]:
+    k = history.rates.n_blocks
+    edges = [*range(0, k, max(1, _CELLS_PER_TASK // k)), k]
+    parts = [call(_respond, history.shared_rates, horizon, *rows) for rows in pairwise(edges)]
+    tables = [call(_join, parts, table) for table in range(3)]
+    (pending,), (base, damped) = history.log.engine.run([tables[1]], [tables[0], tables[2]])
+    return base, pending, int((np.triu(damped) if history.log.undirected else damped).sum())
 
 
 def _respond(rates: Rates, horizon: float, first: int, stop: int) -> tuple[np.ndarray, ...]:

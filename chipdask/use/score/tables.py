@@ -68,8 +68,13 @@ def read_and_score(result: Result, events: EventLog, since: Any, *, top: int) ->
     return score_log(result, shard_log(events, result.rates.undirected), since, top=top)
 
 
-def score_log(result: Result, log: ShardedLog, since: Any, *, top: int = 1000) -> Anomalies:
-    """Both tables, for the window from `since` to the log's end, both included."""
+def score_log(
+    result: Result, log: ShardedLog, since: Any, *, top: int = 1000, adapt: bool = True
+) -> Anomalies:
+    """Both tables, for the window from `since` to the log's end, both included.
+
+    Without `adapt` the expectations are the model's alone, with no habits learnt from the history.
+    """
     clock, cut = _understand(result, log.clock, since, top)
     if cut >= log.end:
         raise InputError(
@@ -86,7 +91,7 @@ def score_log(result: Result, log: ShardedLog, since: Any, *, top: int = 1000) -
         )
     with stage("score"):
         history = History.of(result, log)
-        outlook = Outlook.of(history, cut, log.end - cut)
+        outlook = Outlook.of(history, cut, log.end - cut, adapt)
         silence = outlook.silence(cut)
         parts = outlook.over_shards(_summarise, silence, cut, np.inf, top)
         leaders, sums = log.engine.fetch_all(
@@ -95,7 +100,7 @@ def score_log(result: Result, log: ShardedLog, since: Any, *, top: int = 1000) -
                 total([part.part("sums") for part in parts]),
             ]
         )
-        pairs = history.nodes.pair_table(leaders.sender, leaders.receiver)
+        pairs = history.pair_table(leaders.sender, leaders.receiver)
         pairs = pairs.assign(**_verdicts(*leaders.values.T, leaders.score))
         observed = sums[:, 0]
         mean = sums[:, 1] + _silent_node_totals(history, silence, MEAN)

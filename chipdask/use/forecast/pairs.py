@@ -1,14 +1,41 @@
-"""The likeliest pairs among all, on the nodes' factors alone, without listing every pair."""
+"""The likeliest pairs among all, silent ones included, without listing every pair."""
 
 import heapq
 
 import numpy as np
 
 from chipdask.engine.compiled import kernel
-from chipdask.use.outlook import HAZARD, Silence
+from chipdask.use.outlook import HAZARD, MEAN, Outlook, Prospects, Silence
+from chipdask.use.outlook.leaders import Leaders, best_rows, fold_leaders, merge_leaders
 
 
-def likeliest_silent(silence: Silence, top: int, undirected: bool) -> tuple[np.ndarray, np.ndarray]:
+def likeliest_pairs(outlook: Outlook, silence: Silence, cut: float, top: int) -> Leaders:
+    """The `top` pairs by hazard, with their expected counts as the one column of values.
+
+    A history only raises a pair's hazard, so each leader is either among the first of the shards'
+    pairs, or among the first of all pairs taken as silent.
+    """
+    log = outlook.history.log
+    parts = outlook.over_shards(_likeliest_in_shard, silence, cut, cut, top)
+    known = log.engine.fetch(fold_leaders(parts, top))
+    sender, receiver = _likeliest_silent(silence, top, log.undirected)
+    listed = (known.sender.astype(np.int64) << 32) | known.receiver
+    new = ~np.isin((sender.astype(np.int64) << 32) | receiver, listed)
+    sender, receiver = sender[new], receiver[new]
+    hazard, expected = (silence.of(sender, receiver, statistic) for statistic in (HAZARD, MEAN))
+    return merge_leaders([known, Leaders(sender, receiver, hazard, expected[:, None])], top)
+
+
+def _likeliest_in_shard(prospects: Prospects, top: int) -> Leaders:
+    sender, receiver, hazard = prospects.sender, prospects.receiver, prospects.statistic(HAZARD)
+    rows = best_rows(sender, receiver, hazard, top)
+    expected = prospects.statistic(MEAN, rows)[:, None]
+    return Leaders(sender[rows], receiver[rows], hazard[rows], expected)
+
+
+def _likeliest_silent(
+    silence: Silence, top: int, undirected: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The senders and receivers of the `top` pairs that would lead if no pair had a history."""
     hazard, labels, factors = silence.base[..., HAZARD], silence.labels, silence.factors
     sizes = np.bincount(labels, minlength=len(hazard))
