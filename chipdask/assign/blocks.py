@@ -1,14 +1,13 @@
 """Finding blocks by each method, and their number. One finder serves any list of k."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from chipdask.assign.count_model import CountModel
-from chipdask.assign.kmeans import cluster_rows
-from chipdask.assign.refine import refine
+from chipdask.assign.kmeans import cluster_rows, rough_clusters
+from chipdask.assign.refine import refine_all
 from chipdask.embed import spectra
 from chipdask.embed.spectra import Spectrum
 from chipdask.engine import Step
@@ -52,7 +51,7 @@ class BlockFinder:
                 rows = spectra.paper_embedding(spectrum, k, self.matrix.undirected)
             else:
                 rows = spectra.regular_embedding([(spectrum, k)])
-            (labels,) = cluster_rows(self.matrix, rows, k, self.seed)
+            labels = cluster_rows(self.matrix, rows, k, self.seed)
         return Blocks(by_falling_size(labels, k), _describe(spectrum, k))
 
     def bethe_hessian(self, most: int) -> tuple[int, dict[str, Any]]:
@@ -83,10 +82,6 @@ class BlockFinder:
         views = ["volume", "bursts"] if self.matrix.forward.max() > 1 else []
         return views if self.matrix.undirected else [*views, "direction"]
 
-    @cached_property
-    def _model(self) -> CountModel:
-        return CountModel(self.matrix)
-
     def _leading(self, k: int) -> Spectrum:
         return self._spectrum("paper" if self.method == "paper" else "presence", k)
 
@@ -110,30 +105,30 @@ class BlockFinder:
 
     def _robust(self, k: int) -> tuple[np.ndarray, Spectrum]:
         """Refine a start from each promising view, and keep the likeliest result."""
-        small = self.matrix.n_entries * k <= 4 * spectra.SMALL_MATRIX
-        results = [
-            (refine(self._model, start, k, self.seed), spectrum)
-            for spectrum, rows in self._embeddings(k, small)
-            for start in cluster_rows(self.matrix, rows, k, self.seed, STARTS if small else 1)
-        ]
-        # Rounded, so that of equal results the first wins on any machine.
-        best, spectrum = max(results, key=lambda result: round(result[0].log_likelihood, 3))
-        return best.labels, spectrum
-
-    def _embeddings(self, k: int, small: bool) -> list[tuple[Spectrum, list[Step]]]:
+        matrix = self.matrix
+        small = matrix.n_entries * k <= 4 * spectra.SMALL_MATRIX
         presence = self._spectrum("presence", k)
-        if presence.n_outliers >= k and not small:
-            return [(presence, spectra.regular_embedding([(presence, k)]))]
-        candidates, extra = [presence], []
-        for view in self._other_views:
-            if view == "direction":
-                direction = self._search(view, k)
-                if direction.n_outliers:
-                    extra = [(direction, min(direction.n_outliers, k))]
-            elif small or self._search(view, k).n_outliers > presence.n_outliers:
-                candidates.append(self._spectrum(view, k))
+        shown = {"presence": min(presence.n_outliers, k)}
+        if small or shown["presence"] < k:
+            shown |= {v: min(self._search(v, k).n_outliers, k) for v in self._other_views}
+        turning = shown.pop("direction", 0)
+        views = list(shown) if small else [max(shown, key=shown.__getitem__)]
+        extra = [(self._search("direction", k), turning)] if turning else []
         mixes = [extra, []] if extra and small else [extra]
-        return [(s, spectra.regular_embedding([(s, k), *mix])) for s in candidates for mix in mixes]
+        starts = [
+            (labels, spectrum)
+            for spectrum in (self._spectrum(view, k) for view in views)
+            for mix in mixes
+            for labels in rough_clusters(
+                matrix, spectra.regular_embedding([(spectrum, k), *mix]), k, self.seed, STARTS if small else 1
+            )
+        ]
+        model = CountModel(matrix, by_volume=shown.get("volume", 0) > shown["presence"])
+        results = refine_all(matrix, model, [labels for labels, _ in starts], k, self.seed)
+        self.debug = model, starts, results, shown
+        # Rounded, so that of equal results the first wins on any machine.
+        best = int(np.argmax([round(result.log_likelihood, 3) for result in results]))
+        return results[best].labels, starts[best][1]
 
 
 def by_falling_size(labels: np.ndarray, k: int) -> np.ndarray:

@@ -1,23 +1,25 @@
 """The likelihood of the count matrix by which blocks are refined and compared.
 
-It has two parts, as CHIP's counts do. Whether a pair has any event reflects mu: it is a Poisson
-block model in which each node has a gamma-distributed activity. The gamma's shape is fitted, so the
-model is degree-corrected exactly as far as the log needs. How many events an active pair has
-reflects m as well: it follows the log's own distribution of counts, tilted by count^theta with one
-theta per block pair, so that one long burst weighs only by its logarithm.
+It has two parts, as CHIP's counts do. Whether a pair has any event reflects mu: it is a
+quasi-Poisson block model in which each node has a gamma-distributed activity. The gamma's shape is
+fitted, so the model is degree-corrected exactly as far as the log needs. How many events an active
+pair has reflects m as well: it follows the log's own distribution of counts, tilted by count^theta
+with one theta per block pair, so that one long burst weighs only by its logarithm.
+
+Where fleeting contacts blur who meets whom, the first part is fitted to log(1 + count) instead.
+That already holds the counts, so the second part is then left out.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
-from chipdask.dynamics.rates import count_pairs
 from chipdask.matrix import CountMatrix
 
-SHAPES = np.geomspace(0.05, 1e5, 43)
-TILTS = np.linspace(-4, 4, 161)
+SHAPES = np.geomspace(0.05, 1e7, 55)[:, None]
+TILTS = np.linspace(-4, 4, 321)
+LEAST_DISPERSION = 0.01
 
 
 @dataclass(frozen=True)
@@ -28,79 +30,98 @@ class Scores:
     base: np.ndarray
     costs: np.ndarray
     log_likelihood: float
+    """Given the labels, and up to a constant."""
 
 
 class CountModel:
-    """Fits the model to a labelling, in one pass over the matrix."""
+    """Fits the model to a labelling, in one pass over the matrix. It holds no tile."""
 
-    def __init__(self, matrix: CountMatrix) -> None:
-        self.matrix = matrix
-        out, back = matrix.forward, matrix.backward
-        logs = np.log(np.maximum([out, back], 1))
-        self.features = np.column_stack([out > 0, back > 0, *logs])
-        self.degrees = (matrix.activity.out_degree, matrix.activity.in_degree)
-        self.shape_terms = [_shape_term(degree) for degree in self.degrees]
-
-        sizes, size = np.unique(logs[0, out > 0], return_inverse=True)
-        share = np.bincount(size, matrix.entries[out > 0])
-        share = share / share.sum()
-        self.mean_log = float(share @ sizes)
-        self.log_variance = float(share @ (sizes - self.mean_log) ** 2)
-        self.tilts = TILTS / max(np.sqrt(self.log_variance), 0.1)
-        exponents = np.log(share) + self.tilts[:, None] * sizes
-        normalisers = logsumexp(exponents, axis=1)
-        self.tilted_means = np.exp(exponents - normalisers[:, None]) @ sizes
-        self._normaliser = CubicHermiteSpline(self.tilts, normalisers, self.tilted_means)
-
-    def fit(self, labels: np.ndarray, k: int) -> Scores:
-        active, logs = self.matrix.block_sums(labels, k, self.features[:, ::2].copy())
-        sizes = np.bincount(labels, minlength=k).astype(np.float64)
-        pairs = count_pairs(sizes, undirected=False)
+    def __init__(self, matrix: CountMatrix, by_volume: bool) -> None:
+        counts = np.array([matrix.forward, matrix.backward])
+        weights = np.log1p(counts) if by_volume else np.sign(counts)
+        logs = np.log(np.maximum(counts, 1)) * (not by_volume)
+        self.features = np.column_stack([*weights, *logs])
+        """(kinds, 4): the weight out and in, and the log of the count out and in."""
+        n, first = matrix.n_nodes, matrix.entries @ weights[0]
+        dispersion = matrix.entries @ weights[0] ** 2 / first - first / (n * (n - 1))
         # An undirected log shows every pair twice.
-        weight = 0.5 if self.matrix.undirected else 1.0
-        density = _shrunk_density(active * weight, pairs * weight, sizes)
-        tilt, normaliser = self._tilt(active * weight, logs * weight)
-        per_pair = np.log(density) - normaliser
-        value = (active * per_pair + logs * tilt - pairs * density).sum()
+        self.per_pair = 0.5 if matrix.undirected else 1.0
+        self.per_weight = self.per_pair / max(dispersion, LEAST_DISPERSION)
+        """How many Poisson events a unit of weight tells as much as."""
+        degrees = matrix.row_sums(weights.T) * (self.per_weight / self.per_pair)
+        self.shape_terms = [_shape_term(degree) for degree in degrees]
+        active = counts[0] > 0
+        self.tilting = _Tilting(logs[0, active], matrix.entries[active])
 
-        base = np.tile(np.log(sizes / sizes.sum()) / weight, (k, 1))
-        value += sizes @ base[0]
-        costs = np.empty((2, k, k))
+    def fit(self, matrix: CountMatrix, labels: np.ndarray, k: int) -> Scores:
+        weights, logs = matrix.block_sums(labels, k, self.features[:, ::2].copy())
+        sizes = np.bincount(labels, minlength=k).astype(np.float64)
+        pairs = np.outer(sizes, sizes) - np.diag(sizes)
+        half, scale = self.per_pair, self.per_weight
+        density = _shrunk_density(weights * scale, pairs * half)
+        tilt, normaliser = self.tilting.fit(weights * half, logs * half)
+        by_weight, by_log = scale * np.log(density) - half * normaliser, half * tilt
+        value = (weights * by_weight + logs * by_log - half * pairs * density).sum()
+
+        base, costs = np.zeros((k, k)), np.empty((2, k, k))
         for side, rates in enumerate((density, density.T)):
-            # expected[c, a]: the partners of a node that leaves block c for block a.
+            # expected[c, a]: the degree of a node that leaves block c for block a.
             expected = rates @ sizes - rates.T
             mean = np.diag(expected)
-            partners = np.bincount(labels, self.degrees[side], k)
-            spent = (SHAPES[:, None] * sizes + partners) * np.log1p(mean / SHAPES[:, None])
+            degrees = weights.sum(axis=1 - side) * (scale / half)
+            spent = (SHAPES * sizes + degrees) * np.log1p(mean / SHAPES)
             gains = self.shape_terms[side] - spent.sum(axis=1) + sizes @ mean
-            shape = SHAPES[gains.argmax()]
-            value += gains.max()
-            costs[side] = np.log1p(expected / shape)
-            base -= shape * costs[side]
-        slopes = np.stack([per_pair.T, per_pair, tilt.T, tilt], axis=1).astype(
-            np.float32, order="C"
-        )
-        return Scores(slopes, base, costs, float(value * weight))
+            shape = SHAPES[gains.argmax(), 0]
+            value += half * gains.max()
+            growth = np.log1p(expected / shape)
+            costs[side] = scale * growth
+            base -= half * shape * growth
+        slopes = np.stack([by_weight.T, by_weight, by_log.T, by_log], axis=1)
+        return Scores(slopes.astype(np.float32, order="C"), base, costs, float(value))
 
-    def _tilt(self, active: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if self.log_variance < 1e-12:
+
+class _Tilting:
+    """The distribution of active pairs' log counts, and the family of its exponential tilts."""
+
+    def __init__(self, logs: np.ndarray, entries: np.ndarray) -> None:
+        values, value = np.unique(logs, return_inverse=True)
+        share = np.bincount(value, entries) / entries.sum()
+        self.mean = float(share @ values)
+        self.variance = float(share @ (values - self.mean) ** 2)
+        self.tilts = TILTS / max(np.sqrt(self.variance), 0.1)
+        exponents = np.log(share) + self.tilts[:, None] * values
+        tilted = np.exp(exponents - exponents.max(axis=1, keepdims=True))
+        self.means = tilted @ values / tilted.sum(axis=1)
+        # The log-normaliser is the mean's integral. Taking it of the interpolated mean keeps the
+        # two consistent, which matters once it is multiplied by millions of pairs.
+        areas = np.diff(self.tilts) * (self.means[1:] + self.means[:-1]) / 2
+        self.normalisers = np.append(0, np.cumsum(areas)) - areas[: len(areas) // 2].sum()
+
+    def fit(self, active: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each block pair's tilt and its log-normaliser, from its pairs and their log counts."""
+        if self.variance < 1e-12:
             return np.zeros_like(active), np.zeros_like(active)
         mean = np.empty_like(active)
         for cells in _inside_and_across(len(active)):
             n, sums = active[cells], logs[cells]
-            centre = (sums.sum() + self.mean_log) / (n.sum() + 1)
-            scatter = ((sums - n * centre) ** 2 / np.maximum(n, 0.5)).sum() / self.log_variance
+            centre = (sums.sum() + self.mean) / (n.sum() + 1)
+            scatter = ((sums - n * centre) ** 2 / np.maximum(n, 0.5)).sum() / self.variance
             strength = _prior_strength(scatter, n)
             mean[cells] = (sums + strength * centre) / (n + strength)
-        tilt = np.interp(mean, self.tilted_means, self.tilts)
-        return tilt, self._normaliser(tilt)
+        mean = np.clip(mean, self.means[0], self.means[-1])
+        tilt = np.interp(mean, self.means, self.tilts)
+        knot = ((tilt - self.tilts[0]) / (self.tilts[1] - self.tilts[0])).astype(np.intp)
+        rest = (tilt - self.tilts[knot]) * (mean + self.means[knot]) / 2
+        return tilt, self.normalisers[knot] + rest
 
 
 def _shape_term(degree: np.ndarray) -> np.ndarray:
     """Per shape, the part of the degrees' negative binomial likelihood that no label changes."""
-    nodes = np.bincount(degree)
-    values, shape = np.flatnonzero(nodes), SHAPES[:, None]
-    return (gammaln(shape + values) - gammaln(shape) - values * np.log(shape)) @ nodes[values]
+    # Bins a tenth of a Poisson deviation wide, each at its nodes' mean.
+    bins = (20 * np.sqrt(degree)).astype(np.intp)
+    nodes = np.bincount(bins)
+    values, nodes = np.bincount(bins, degree)[nodes > 0] / nodes[nodes > 0], nodes[nodes > 0]
+    return (gammaln(SHAPES + values) - gammaln(SHAPES) - values * np.log(SHAPES)) @ nodes
 
 
 def _inside_and_across(k: int) -> tuple[np.ndarray, np.ndarray]:
@@ -110,19 +131,20 @@ def _inside_and_across(k: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _prior_strength(scatter: float, weights: np.ndarray) -> float:
     """How many observations a common mean is worth, from the cells' chi-square about it."""
-    excess = scatter - max((weights > 0).sum() - 1, 0)
-    return float(np.clip(weights.sum() / max(excess, 1e-9), 0.5, 1e9))
+    excess = scatter - max(np.count_nonzero(weights) - 1, 0)
+    return min(max(float(weights.sum() / max(excess, 1e-9)), 0.5), 1e12)
 
 
-def _shrunk_density(active: np.ndarray, pairs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Each block pair's share of active pairs, drawn toward the share inside or across blocks by as
-    much as their scatter allows. With many small blocks, raw shares would mostly fit noise."""
-    overall = active.sum() / pairs.sum()
-    density = np.empty_like(active)
-    for cells in _inside_and_across(len(sizes)):
-        centre = (active[cells].sum() + 0.5) / (pairs[cells].sum() + 0.5 / overall)
-        expected = centre * pairs[cells]
-        scatter = ((active[cells] - expected) ** 2 / np.maximum(expected, 1e-9)).sum()
-        strength = _prior_strength(scatter / max(1 - centre, 1e-3), expected)
-        density[cells] = centre * (active[cells] + strength) / (expected + strength)
+def _shrunk_density(events: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Each block pair's events per pair, drawn toward the rate inside or across blocks by as much
+    as their scatter allows. With many small blocks, raw rates would mostly fit noise."""
+    overall = events.sum() / pairs.sum()
+    density = np.empty_like(events)
+    for cells in _inside_and_across(len(pairs)):
+        seen, exposed = events[cells], pairs[cells]
+        centre = (seen.sum() + 0.5) / (exposed.sum() + 0.5 / overall)
+        expected = centre * exposed
+        scatter = ((seen - expected) ** 2 / np.maximum(expected, 1e-9)).sum()
+        strength = _prior_strength(scatter, expected)
+        density[cells] = centre * (seen + strength) / (expected + strength)
     return density

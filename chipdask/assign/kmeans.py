@@ -1,71 +1,96 @@
 """k-means over a chunked embedding: restarts on a sample, then one finish over all rows."""
 
-import warnings
-
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 
+from chipdask.assign import lloyd
 from chipdask.assign.distributed_kmeans import finish_kmeans
-from chipdask.engine import Engine, Step, call, stage
-from chipdask.engine.threads import one_thread
+from chipdask.assign.lloyd import Clustering
+from chipdask.engine import Step, call, share, stage
 from chipdask.matrix import CountMatrix
 
 SAMPLE_ROWS = 4000
-SAMPLE_ROWS_PER_BLOCK = 40
+SAMPLE_ROWS_PER_BLOCK = 20
 LOCAL_VALUES = 2**22
-"""An embedding with more values than this stays on the workers, and dask-ml finishes it."""
-RESTART_WORK = 2**24
+"""An embedding with more values than this stays in chunks, and dask-ml finishes it."""
+RESTART_WORK = 2**25
 """The restarts share about this many multiplications per iteration."""
+MOST_RESTARTS = 40
+RESTART_TASKS = 4
+SAMPLE_TOLERANCE = 1e-4
 
 
-def cluster_rows(
-    matrix: CountMatrix, rows: list[Step], k: int, seed: int, n_answers: int = 1
-) -> list[np.ndarray]:
-    """Labels that use all k blocks: the best, then up to `n_answers` - 1 other local optima."""
+def cluster_rows(matrix: CountMatrix, rows: list[Step], k: int, seed: int) -> np.ndarray:
+    """The labels of the best k-means optimum found. Every block has a node."""
     engine, n = matrix.engine, matrix.n_nodes
     with stage("kmeans"):
-        size = min(n, max(SAMPLE_ROWS, SAMPLE_ROWS_PER_BLOCK * k))
-        chosen = np.sort(np.random.default_rng(seed).choice(n, size, replace=False))
-        firsts = matrix.first_rows
-        picks = np.split(chosen, np.searchsorted(chosen, firsts[1:-1]))
-        takes = [call(_take, r, p - f) for r, p, f in zip(rows, picks, firsts, strict=False)]
-        rows, parts = engine.run(rows, takes)
-        sample = np.concatenate(parts)
-
-        n_restarts = int(np.clip(RESTART_WORK // (sample.size * k), 1 if k > 200 else 10, 40))
-        seeds = np.random.default_rng(seed).integers(2**31, size=n_restarts)
-        fits = [_lloyd(sample, k, "k-means++", int(s)) for s in seeds]
-        # Rounded, so that restarts which found the same optimum count once.
-        distinct = {float(f"{fit.inertia_:.4e}"): fit for fit in reversed(fits)}
-        fits = [distinct[inertia] for inertia in sorted(distinct)[:n_answers]]
-        if size == n:
-            answers = [fit.labels_ for fit in fits]
+        rows, (best, *_) = _restart(matrix, rows, k, seed)
+        if len(best.labels) == n:
+            labels = best.labels
+        elif n * best.centres.shape[1] > LOCAL_VALUES:
+            labels = finish_kmeans(engine, rows, np.diff(matrix.first_rows), best.centres)
         else:
-            answers = [_finish(engine, rows, firsts, fits[0].cluster_centers_)]
-    return [_use_every_block(labels.astype(np.int32), k) for labels in answers]
+            labels = engine.fetch(call(_finish, rows, best.centres))
+    return _use_every_block(labels, k)
+
+
+def rough_clusters(
+    matrix: CountMatrix, rows: list[Step], k: int, seed: int, most: int
+) -> list[np.ndarray]:
+    """Up to `most` local optima, the best first, as starts for a refinement that finishes them."""
+    with stage("kmeans"):
+        rows, fits = _restart(matrix, rows, k, seed)
+        # Rounded, so that restarts which found the same optimum count once.
+        distinct = {f"{fit.inertia:.3e}": fit for fit in reversed(fits)}
+        fits = sorted(distinct.values(), key=lambda fit: fit.inertia)[:most]
+        starts = [
+            fit.labels
+            if len(fit.labels) == matrix.n_nodes
+            else np.concatenate(
+                matrix.engine.fetch_all([call(_nearest, chunk, fit.centres) for chunk in rows])
+            )
+            for fit in fits
+        ]
+    return [_use_every_block(labels, k) for labels in starts]
+
+
+def _restart(
+    matrix: CountMatrix, rows: list[Step], k: int, seed: int
+) -> tuple[list[Step], list[Clustering]]:
+    """The rows, now held, and clusterings of a seeded sample of them by rising inertia."""
+    n, firsts = matrix.n_nodes, matrix.first_rows
+    size = min(n, max(SAMPLE_ROWS, SAMPLE_ROWS_PER_BLOCK * k))
+    chosen = np.sort(np.random.default_rng(seed).choice(n, size, replace=False))
+    picks = np.split(chosen, np.searchsorted(chosen, firsts[1:-1]))
+    takes = [call(_take, r, share(p - f)) for r, p, f in zip(rows, picks, firsts, strict=False)]
+    sample = call(np.concatenate, takes)
+    tasks = [call(_restart_some, sample, k, seed, task) for task in range(RESTART_TASKS)]
+    rows, fits = matrix.engine.run(rows, tasks)
+    return rows, sorted((fit for some in fits for fit in some), key=lambda fit: fit.inertia)
+
+
+def _restart_some(sample: np.ndarray, k: int, seed: int, task: int) -> list[Clustering]:
+    fewest = 12 if k <= 30 else 4 if k <= 200 else 1
+    n_restarts = min(max(RESTART_WORK // (sample.size * k), fewest), MOST_RESTARTS)
+    seeds = np.random.default_rng(seed).integers(2**31, size=n_restarts)[task::RESTART_TASKS]
+    tolerance = SAMPLE_TOLERANCE if len(sample) >= SAMPLE_ROWS else 0.0
+    return [lloyd.kmeans(sample, k, int(s), tolerance) for s in seeds]
 
 
 def _take(rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return rows[positions]
 
 
-def _lloyd(rows: np.ndarray, k: int, start: str | np.ndarray, seed: int) -> KMeans:
-    with warnings.catch_warnings(), one_thread():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # Fewer distinct rows than blocks.
-        return KMeans(k, init=start, n_init=1, max_iter=100, random_state=seed).fit(rows)
+def _nearest(rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    return lloyd.nearest_centres(rows, centres)[0]
 
 
-def _finish(
-    engine: Engine, rows: list[Step], firsts: np.ndarray, centres: np.ndarray
-) -> np.ndarray:
-    if firsts[-1] * centres.shape[1] > LOCAL_VALUES:
-        return finish_kmeans(engine, rows, np.diff(firsts), centres)
-    return _lloyd(np.concatenate(engine.fetch_all(rows)), len(centres), centres, 0).labels_
+def _finish(chunks: list[np.ndarray], centres: np.ndarray) -> np.ndarray:
+    return lloyd.lloyd(np.concatenate(chunks), centres, SAMPLE_TOLERANCE / 10).labels
 
 
 def _use_every_block(labels: np.ndarray, k: int) -> np.ndarray:
     """Give each empty block a node of the largest. It happens when rows coincide."""
+    labels = labels.astype(np.int32)
     sizes = np.bincount(labels, minlength=k)
     for empty in np.flatnonzero(sizes == 0):
         largest = sizes.argmax()

@@ -4,6 +4,9 @@ import numpy as np
 
 from chipdask.engine.compiled import fused_kernel
 
+NEGLIGIBLE = 16.0
+"""A block whose score is this far below the best has no posterior worth an `exp`."""
+
 
 @fused_kernel
 def best_blocks(
@@ -16,17 +19,20 @@ def best_blocks(
     slopes: np.ndarray,
     base: np.ndarray,
     costs: np.ndarray,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray, float]:
     """For each row, the block a with the best score while all other nodes stay put.
 
-    `features` is (kinds, 4): whether there are events out and in, and the logs of their counts.
-    For a node now in block c, the score of a is `base[c, a]`, less `costs[0, c, a]` per partner
-    out and `costs[1, c, a]` per partner in, plus `slopes[b, f, a]` times feature f's sum over b.
+    Also returns each block's expected size under the rows' posteriors, and the sum over rows of
+    minus the log posterior of the present block.
+
+    `features` is (kinds, 4): the weights out and in, and the logs of the counts out and in.
+    For a node now in block c, the score of a is `base[c, a]`, less `costs[0, c, a]` per weight
+    out and `costs[1, c, a]` per weight in, plus `slopes[b, f, a]` times feature f's sum over b.
     """
     k = len(base)
     best = np.empty(len(starts) - 1, np.int32)
     sums = np.zeros((k, 4))
-    score = np.empty(k)
+    score, expected_sizes, doubt = np.empty(k), np.zeros(k), 0.0
     for row in range(len(best)):
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             b = labels[column[entry]]
@@ -50,4 +56,12 @@ def best_blocks(
             if score[a] > score[choice] + 1e-9:
                 choice = a
         best[row] = choice
-    return best
+        top, mass = score[choice], 0.0
+        doubt += top - score[now]
+        for a in range(k):
+            score[a] = np.exp(score[a] - top) if score[a] > top - NEGLIGIBLE else 0.0
+            mass += score[a]
+        doubt += np.log(mass)
+        for a in range(k):
+            expected_sizes[a] += score[a] / mass
+    return best, expected_sizes, doubt

@@ -43,6 +43,7 @@ def identity_rows(tile: Tile, mass: np.ndarray, width: int) -> np.ndarray:
 def product(
     tile: Tile,
     weights: np.ndarray,
+    diagonal: float,
     mass: np.ndarray,
     chunks: list[np.ndarray],
     gain: float = 1.0,
@@ -54,9 +55,9 @@ def product(
     np.concatenate(chunks, out=factor)
     out = np.empty((tile.n_rows, width), mass.dtype)
     gains = (gain / mass).astype(mass.dtype, copy=False)
-    kernels.multiply(
-        *tile.arrays, weights, factor, gains, out[:0] if before is None else before, out
-    )
+    own = factor[tile.first : tile.first + tile.n_rows]
+    less = out[:0] if before is None else before
+    kernels.multiply(*tile.arrays, weights, factor, own, diagonal, gains, less, out)
     return out
 
 

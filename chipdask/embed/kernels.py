@@ -72,19 +72,21 @@ def multiply(
     kind: np.ndarray,
     weights: np.ndarray,
     factor: np.ndarray,
+    own: np.ndarray,
+    diagonal: float,
     gain: np.ndarray,
     before: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out = gain[row] * (matrix @ factor), less `before` unless that is empty."""
+    """out = gain[row] * (matrix @ factor + diagonal * own), less `before` unless that is empty."""
     width, last = factor.shape[1], np.uint64(len(column) - 1)
     for row in range(len(starts) - 1):
         for lane in range(0, width, LANES):
-            lanes = _zero(factor)
+            place = row * width + lane
+            lanes = _add(_zero(factor), diagonal, own, place)
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 prefetch(factor, column[min(entry + np.uint64(_AHEAD), last)] * width + lane)
                 lanes = _add(lanes, weights[kind[entry]], factor, column[entry] * width + lane)
-            place = row * width + lane
             _store(lanes, out, place)
             lanes = _add(_zero(factor), gain[row], out, place)
             if len(before):

@@ -94,15 +94,14 @@ def regular_spectrum(
         strengths, ((first, second),) = matrix.engine.run(strengths, [moments])
         excess = max(second / first - 1 if first else 0, 1.5)
         mass = matrix.engine.hold([call(_mass, strength, excess - 1) for strength in strengths])
-        # In a dense matrix the noise is the weights' spread about their mean, not their size.
-        steady = (entries @ weights) ** 2 / (n * (n - 1) * first) if first else 0
-        noise = float(np.sqrt(max(1 - steady, 0) / excess))
-        # A constant matrix has no noise, but its empty diagonal leaves values of this size.
-        noise += 0.5 * steady * excess**-0.5 / np.sqrt(n)
+        # An empty diagonal would shift a dense matrix's whole spectrum by the mean weight.
+        mean = float(entries @ weights) / (n * (n - 1))
+        noise = float(np.sqrt(_restless_share(matrix, weights, mean) / excess))
         threshold = noise * (1 + 2 * n ** (-2 / 3))
 
         single = weights.astype(np.float32)
-        operator = Operator(matrix, single, -single if view == "direction" else single, mass, noise)
+        back = -single if view == "direction" else single
+        operator = Operator(matrix, single, back, mass, noise, mean)
         small = matrix.n_entries * factor_width(n_vectors) <= 16 * SMALL_MATRIX
         tolerance, most = (0.003, 80) if small else (0.03, 30)
         if not search:
@@ -115,6 +114,19 @@ def regular_spectrum(
             if min(spectrum.n_outliers, n_vectors) <= wanted or len(spectrum.svd.values) == n:
                 return spectrum
             wanted = min(n_vectors, 2 * wanted + 4)
+
+
+def _restless_share(matrix: CountMatrix, weights: np.ndarray, mean: float) -> float:
+    """The share of the weights' squares that makes noise: all, unless the matrix is dense."""
+    n, entries = matrix.n_nodes, matrix.entries
+    square = entries @ weights**2
+    if not square:
+        return 1.0
+    silent = n * (n - 1) - matrix.n_entries
+    second, fourth = (entries @ (weights - mean) ** p + silent * mean**p for p in (2, 4))
+    # Where only a few pairs differ from the rest, the busiest row sets the noise, not the mean one.
+    rare = 2 * n * fourth / second if second > 1e-12 * square else 1e-6 * square
+    return float(min((second + rare * (1 - second / square)) / square, 1.0))
 
 
 def paper_embedding(spectrum: Spectrum, k: int, undirected: bool) -> list[Step]:

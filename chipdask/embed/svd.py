@@ -32,6 +32,8 @@ class Operator:
     """For each tile's rows."""
     noise: float = 0.0
     """If known, the singular value that chance alone would reach."""
+    diagonal: float = 0.0
+    """The weight of each node with itself."""
 
 
 @dataclass(frozen=True)
@@ -156,4 +158,5 @@ def _times(
 ) -> list[Step]:
     earlier: Sequence[Step | None] = before or [None for _ in factor]
     rows = zip(operator.matrix.tiles, operator.mass, earlier, strict=True)
-    return [call(factors.product, t, weights, mass, factor, gain, less) for t, mass, less in rows]
+    matrix = (weights, operator.diagonal)
+    return [call(factors.product, t, *matrix, mass, factor, gain, less) for t, mass, less in rows]

@@ -169,3 +169,20 @@ class Engine:
             if future.status == "error":
                 future.result()
         return [Step(future.key, {future.key: future}) for future in held], values
+
+
+@dataclass(frozen=True)
+class InlineEngine(Engine):
+    """Runs steps in the calling thread with no scheduler, for code that is itself inside a task."""
+
+    slots: int = 1
+
+    def run(self, hold: Sequence[Step], fetch: Sequence[Step]) -> tuple[list[Step], list[Any]]:
+        values: dict[Key, Any] = {}
+
+        def value(step: Step) -> Any:
+            if step.key not in values:
+                values[step.key] = step.tasks[step.key]({s.key: value(s) for s in step.needs})
+            return values[step.key]
+
+        return [share(value(step)) for step in hold], [value(step) for step in fetch]

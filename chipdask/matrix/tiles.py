@@ -78,8 +78,12 @@ class CountMatrix:
     def activity(self) -> Activity:
         out, back = self.forward, self.backward
         values = np.column_stack([out, back, out > 0, back > 0, np.ones_like(out)])
+        return Activity(*self.row_sums(values).astype(np.int64))
+
+    def row_sums(self, values: np.ndarray) -> np.ndarray:
+        """(columns, nodes): each node's sums of values given as (kinds, columns)."""
         parts = self.engine.fetch_all([call(row_sums, tile, values) for tile in self.tiles])
-        return Activity(*np.concatenate(parts, axis=1).astype(np.int64))
+        return np.concatenate(parts, axis=1)
 
     def block_sums(self, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
         """(2, k, k): the sums over each block pair of two values per kind, given as (kinds, 2)."""
