@@ -33,6 +33,15 @@ def _typed(key: str, text: str) -> Any:
     return text
 
 
+storage_option = click.option(
+    "--storage-option",
+    "storage_options",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_storage_options,
+    help="A setting for a remote file system, such as anon=true. May be repeated.",
+)
+
 _COLUMN = "a name, or a position from 1.  [default: detected]"
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--sender": {"metavar": "COLUMN", "help": f"Who starts each event: {_COLUMN}"},
@@ -66,14 +75,7 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
         reading = {name: value for name, value in given.items() if value is not None}
         return command(*args, reading=reading, **kwargs)
 
-    decorated = click.option(
-        "--storage-option",
-        "storage_options",
-        metavar="KEY=VALUE",
-        multiple=True,
-        callback=_storage_options,
-        help="A setting for a remote file system, such as anon=true. May be repeated.",
-    )(gather)
+    decorated = storage_option(gather)
     for flag, settings in reversed(_OPTIONS.items()):
         decorated = click.option(flag, default=None, **settings)(decorated)
     return decorated

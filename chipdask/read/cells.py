@@ -60,7 +60,7 @@ def spell_one(value: Any) -> str | None:
     if isinstance(value, float | np.floating):
         if np.isnan(value):
             return None
-        return str(int(value)) if value.is_integer() and abs(value) <= 2**53 else str(value)
+        return str(int(value)) if value.is_integer() and abs(float(value)) <= 2**53 else str(value)
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()
     if isinstance(value, bytes):

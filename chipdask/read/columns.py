@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 
 from chipdask.errors import InputError
 from chipdask.read import names as vocabulary
@@ -65,7 +66,11 @@ class _Chooser:
         if len(set(given)) < len(given):
             raise InputError("--sender, --receiver and --time must be three different columns.")
         if len(self.names) < 3:
-            raise self._missing("sender, receiver and time", "A log needs all three")
+            unsplit = len(self.names) < 2 and self.table.format.startswith(("csv", "tsv", "text"))
+            raise InputError(
+                f"{self.table.name} needs three columns, for sender, receiver and time, but "
+                f"{self._columns_found()}{'; check --delimiter' * unsplit}."
+            )
         if None in found[:2]:
             found[:2] = self._named_endpoints(found)
         if found[2] is None:
@@ -144,8 +149,7 @@ class _Chooser:
         alike = [(a, b) for a, b in pairs if likeness(self.profile(a), self.profile(b)) >= TELLING]
         if len(alike) == 1:
             return list(alike[0])
-        role = 0 if len(sides[0]) > 1 else 1
-        readings = alike or pairs or [(p, None) if role == 0 else (None, p) for p in sides[role]]
+        readings = alike or product(*([*side] or [None] for side in sides))
         raise self._ambiguous([(*pair, time) for pair in readings])
 
     def _named_time(self, found: Sequence[int | None]) -> int | None:
@@ -214,14 +218,9 @@ class _Chooser:
             times = [found[2]]
         readings = rank_readings(profiles, found, times)
         if not readings:
-            if (
-                not any(self.names)
-                and len(self.names) == 3
-                and found[0] in (None, 0)
-                and found[1] in (None, 1)
-                and found[2] in (None, 2)
-            ):
-                return 0, 1, 2  # and reading then names the value that is wrong
+            in_order = all(position in (None, place) for place, position in enumerate(found))
+            if in_order and self.names == ["", "", ""]:
+                return 0, 1, 2  # so that reading names the first value that is wrong
             raise self._missing(unknown)
         score, best = readings[0]
         rivals = [reading for other, reading in readings if score - other < CLEAR_LEAD]
@@ -231,9 +230,9 @@ class _Chooser:
         sender, receiver, time = best
         if found[2] is None and self.names[time] and profiles[time].timeliness < TELLING:
             raise self._missing("time")
-        if found[:2].count(None) == 1 and self.names[sender] and self.names[receiver]:
-            if likeness(profiles[sender], profiles[receiver]) < TELLING:
-                raise self._missing(unknown)
+        half_named = found[:2].count(None) == 1 and self.names[sender] and self.names[receiver]
+        if half_named and likeness(profiles[sender], profiles[receiver]) < TELLING:
+            raise self._missing(unknown)
         return best
 
     def _columns_found(self) -> str:
@@ -242,14 +241,8 @@ class _Chooser:
         listed = [shown(label(self.table, p)) for p in range(min(len(self.names), 40))]
         return f"its columns are {', '.join(listed)}{', ...' * (len(self.names) > 40)}"
 
-    def _missing(self, roles: str, advice: str = "") -> InputError:
+    def _missing(self, roles: str) -> InputError:
         flags = ", ".join(f"--{role}" for role in ROLES if role in roles)
-        if advice:
-            advice = "check --delimiter" if self.table.format.startswith(("csv", "t")) else ""
-            return InputError(
-                f"{self.table.name} needs three columns, for {roles}, but "
-                f"{self._columns_found()}{'; ' * bool(advice)}{advice}."
-            )
         return InputError(
             f"Cannot find the {roles} in {self.table.name}: {self._columns_found()}; "
             f"choose with {flags}, by name or by position from 1."

@@ -1,45 +1,92 @@
-"""The way in: find a log, settle how to read it, and plan its tasks."""
+"""The way in: from a log as it is stored to lazy batches of events."""
 
-import os
 from typing import Any
 
 from chipdask.errors import InputError
-from chipdask.read.columns import choose_columns
-from chipdask.read.formats import open_tables
-from chipdask.read.frames import as_table
-from chipdask.read.listing import list_files
 from chipdask.read.log import EventLog
 from chipdask.read.options import Options
-from chipdask.read.settling import settle_notation
-from chipdask.read.table import Rules
+from chipdask.read.plan import plan_reading
 from chipdask.read.tasks import plan_tasks
 
 
-def read_events(source: Any, **choices: Any) -> EventLog:
-    """Open a log of events."""
+def read_events(
+    source: Any,
+    *,
+    sender: str | int | None = None,
+    receiver: str | int | None = None,
+    time: str | int | None = None,
+    start: Any = None,
+    end: Any = None,
+    time_unit: str | None = None,
+    time_format: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    skip_bad_rows: bool = False,
+    drop_duplicates: bool = False,
+    storage_options: dict[str, Any] | None = None,
+) -> EventLog:
+    """Open a log of (sender, receiver, time) events. Only samples are read until it is used.
+
+    Parameters
+    ----------
+    source
+        A file, folder, glob pattern or fsspec URL; a pandas or Dask frame or an Arrow table; or a
+        list of these, which is one log. Files may be Parquet, delimited text, JSON or xlsx,
+        compressed or not, and a folder may be a Delta table.
+    sender, receiver, time
+        A column's name, or its position from 1. By default they are found by name or by value.
+    start, end
+        Keep the events between these times, both included: numbers in the log's unit, or dates.
+    time_unit
+        What numeric times count, such as "s" or "ms", so that dates and durations can be used.
+    time_format
+        A strptime format, for dates that are not recognised.
+    dayfirst
+        Whether 01/02/2024 is in February, if no date in the log shows it.
+    decimal, delimiter, header, encoding
+        How text is written, if it cannot be detected: the decimal mark, the character between
+        fields, whether a row names the columns, and the name of a Python codec.
+    sheet
+        The name, or position from 1, of a workbook's sheet.
+    skip_bad_rows
+        Drop and count the rows that cannot be parsed, instead of stopping at the first.
+    drop_duplicates
+        Keep one of each set of events with the same sender, receiver and time.
+    storage_options
+        Settings for the fsspec file system.
+
+    Raises
+    ------
+    InputError
+        If the log cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"From": ["a", "b", "b"], "To": ["b", "a", "b"], "ts": [1, 2, 3]})
+    >>> events = read_events(frame)
+    >>> events.description["columns"]
+    {'sender': 'From', 'receiver': 'To', 'time': 'ts'}
+    >>> events.compute().attrs["dropped"]
+    {'self_loop': 1}
+    """
+    options = Options(**{k: v for k, v in dict(locals()).items() if k != "source"})
     if isinstance(source, EventLog):
+        if options != Options():
+            raise InputError("This log is already open; give the options when it is first read.")
         return source
-    options = Options(**choices)
-    sources = source if isinstance(source, list | tuple) else [source]
-    paths = [os.fspath(s) for s in sources if isinstance(s, str | os.PathLike)]
-    files = list_files(paths, options.storage_options)
-    tables = [t for f in files for t in open_tables(f, options)]
-    tables += [t for t in map(as_table, sources) if t]
-    chosen = [choose_columns(t, options) for t in tables if not t.is_empty]
-    if not chosen:
-        raise InputError("The log has no events.")
-    notation, notes = settle_notation(chosen, options)
-    clock = notation.clock
-    start, end = (None if at is None else clock.offset(at) for at in (options.start, options.end))
-    rules = Rules(notation, start, end, options.skip_bad_rows)
-    pieces = [p for c in chosen for p in c.table.pieces(c.positions, rules)]
-    about = {
-        "sources": [f.name for f in files[:3]] or ["frame"],
-        "n_files": len(files),
-        "format": tables[0].format,
-        "columns": chosen[0].labels(),
-        "notes": notes,
-    }
-    rows = sum(p.rows for p in pieces)
-    parts = plan_tasks(pieces, rules)
-    return EventLog(parts, rows, clock, start, end, options.drop_duplicates, about)
+    plan = plan_reading(source, options)
+    return EventLog(
+        parts=plan_tasks(plan.pieces, plan.rules),
+        estimated_rows=plan.estimated_rows,
+        clock=plan.rules.notation.clock,
+        start=plan.rules.start,
+        end=plan.rules.end,
+        drop_duplicates=drop_duplicates,
+        description=plan.description(),
+        _digest=plan.fingerprint(),
+    )

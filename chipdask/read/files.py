@@ -53,6 +53,7 @@ class File:
     def open(self) -> Iterator[IO[bytes]]:
         """The bytes as they are stored, compressed or not."""
         with self.blamed(), ExitStack() as stack:
+            stream: IO[bytes]
             if self.is_local:
                 stream = stack.enter_context(open(self.path, "rb"))
             else:

@@ -90,13 +90,13 @@ def profile(sample: pa.Array) -> Profile:
     numbers = parse_numbers(text, ".")
     if np.isnan(numbers).any():
         numbers = min(numbers, parse_numbers(text, ","), key=lambda found: np.isnan(found).sum())
-    numeric = np.count_nonzero(~np.isnan(numbers))
+    numeric = int((~np.isnan(numbers)).sum())
     numbers = numbers[np.isfinite(numbers)]
     if _is_most(numeric, len(text)) and len(numbers):
         kind = "integer" if (numbers == np.floor(numbers)).all() else "fraction"
         return Profile(kind, values, len(text), numbers)
     first = text[:50]
-    dates = np.count_nonzero(parse_dates(first, True).valid | parse_dates(first, False).valid)
+    dates = int((parse_dates(first, True).valid | parse_dates(first, False).valid).sum())
     return Profile("date" if _is_most(dates, len(first)) else "text", values, len(text), nothing)
 
 

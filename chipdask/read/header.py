@@ -34,18 +34,17 @@ def find_header(rows: list[list[str]], options: Options) -> tuple[list[str], int
     first = next((index for index, row in enumerate(top) if is_event(row)), None)
     header = None
     if options.header is not False:
+        # Below the first event, only a row that names all three roles shows that it was a title.
         known = [
-            count_roles(row, options) * (len(row) >= min(width - 1, 3) and not is_event(row))
-            for row in top
+            roles if first is None or index < first or (roles == 3 and index <= 10) else 0
+            for index, row in enumerate(top)
+            for roles in [0 if is_event(row) else count_roles(row, options)]
         ]
-        known = [
-            count if first is None or index <= first or count >= 3 else 0
-            for index, count in enumerate(known)
-        ]
-        if max(known) >= 2 and not (
-            first == 0 and _is_full(rows[0], width) and known.index(max(known)) > 10
-        ):
-            header = known.index(max(known))
+        best = max(
+            range(len(top)), key=lambda i: (known[i] >= 2, _is_full(top[i], width), known[i])
+        )
+        if known[best] >= 2 and (_is_full(top[best], width) or len(top[best]) >= 3):
+            header = best
         elif first is None:
             header = next((i for i, row in enumerate(top) if _is_full(row, width)), 0)
         elif first and _could_name(rows[first - 1], rows[first:], width, valued):

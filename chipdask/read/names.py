@@ -7,45 +7,45 @@ from functools import lru_cache
 
 from chipdask.read.options import Options
 
-_SENDERS = (
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+SENDERS = _set(
     "sender source src from caller calling origin orig originator initiator payer follower tail "
     "ego fromnode srcnode absender von quelle expediteur emetteur remitente origen emisor mittente "
     "remetente afzender"
 )
-_RECEIVERS = (
+RECEIVERS = _set(
     "receiver recipient recipients target tgt dst dest destination to callee called payee followee "
-    "head alter addressee recv rcpt tonode dstnode empfanger empfaenger ziel destinataire "
+    "head alter addressee recv rcpt resp tonode dstnode empfanger empfaenger ziel destinataire "
     "destinatario destino receptor ontvanger"
 )
-SENDERS, RECEIVERS = frozenset(_SENDERS.split()), frozenset(_RECEIVERS.split())
 # Words that name an endpoint only beside their partner.
 PAIRS = (
     *[("u", "v"), ("u", "i"), ("i", "j"), ("s", "d"), ("s", "r"), ("s", "t"), ("a", "b")],
     *[("1", "2"), ("user", "item"), ("von", "an"), ("de", "a"), ("de", "para"), ("van", "naar")],
     *[("actor", "target"), ("author", "recipient"), ("user", "target"), ("buyer", "seller")],
 )
-# What may stand beside such a word without changing its meaning; the first few mark the id itself.
-_IDS = ("id", "ids", "uid", "idx", "key", "no", "nr", "num", "number")
-_FILLERS = (
-    *_IDS,
-    *"node user vertex person account acct address addr email mail name username ip host".split(),
-    *"phone party msisdn handle code subreddit member employee".split(),
+# What may stand beside such a word without changing its meaning.
+_IDS = _set("id ids uid idx key no nr num number")
+_FILLERS = _IDS | _set(
+    "node user vertex person account acct address addr email mail name username ip host phone "
+    "party msisdn handle code subreddit member employee"
 )
 
-_TIMES = (
+_TIMES = _set(
     "time timestamp ts t datetime tstamp unixts unixtime epoch eventtime when zeit zeitstempel "
     "zeitpunkt horodatage tiempo tempo tijd tijdstip"
 )
-_TIME_WORDS = frozenset(
-    [
-        *_TIMES.split(),
-        *"date dt day datum fecha uhrzeit heure hora sent created occurred at utc unix".split(),
-    ]
-) - {"t"}
-_TIME_FILLERS = "event utc unix epoch s sec secs seconds ms millis us ns iso stamp".split()
-_MEASURES = frozenset(
+_TIME_WORDS = (_TIMES - {"t"}) | _set(
+    "date dt day datum fecha uhrzeit heure hora sent created occurred at utc unix"
+)
+_TIME_FILLERS = _set("event utc unix epoch s sec secs seconds ms millis us ns iso stamp")
+_MEASURES = _set(
     "weight w count n rating score sign amount value price size bytes length duration label type "
-    "zone timezone tz elapsed latency response index idx id port flag status".split()
+    "zone timezone tz elapsed latency response index idx id port flag status birth"
 )
 
 
@@ -65,21 +65,21 @@ def stem(name: str) -> tuple[str, int]:
     """The word that gives a column its role, and 0 if alone, 1 if beside `id`, or else 2."""
     found = words(name)
     if len(found) == 1:
-        glued = re.fullmatch(rf"(.{{2,}}?)((?:{'|'.join(_FILLERS)})*)", found[0])
+        glued = re.fullmatch(rf"(.{{2,}}?)((?:{'|'.join(sorted(_FILLERS))})*)", found[0])
         if glued and glued[2] and glued[1] in SENDERS | RECEIVERS:
             found = (glued[1], "id" if glued[2].endswith("id") else "name")
     core = [word for word in found if word not in _FILLERS]
     core = core or [word for word in found if word not in _IDS][:1]
     if len(core) != 1:
         return "", 2
-    return core[0], 0 if len(found) == 1 else 1 if set(found) & set(_IDS) else 2
+    return core[0], 0 if len(found) == 1 else 1 if set(found) & _IDS else 2
 
 
 def time_rank(name: str) -> int | None:
     """0 for a plain name of the time, 1 for one such as `date` or `sent_at`, else None."""
     found = words(name)
     core = "".join(word for word in found if word not in _TIME_FILLERS)
-    if core in _TIMES.split() or (not core and set(found) & {"epoch", "unix", "seconds"}):
+    if core in _TIMES or (not core and set(found) & {"epoch", "unix", "seconds"}):
         return 0
     if is_measure(name):
         return None
@@ -96,13 +96,9 @@ def count_roles(names: Sequence[str], options: Options) -> int:
     """How many of the three roles some names seem to cover."""
     names = [name for name in names if 0 < len(name) <= 100]
     stems = {stem(name)[0] for name in names}
-    paired = any(a in stems and b in stems for a, b in PAIRS if not a.isdigit())
     timed = any(time_rank(name) is not None for name in names)
-    seen = (
-        paired and timed or bool(stems & SENDERS),
-        paired and timed or bool(stems & RECEIVERS),
-        timed,
-    )
+    paired = timed and any(a in stems and b in stems for a, b in PAIRS if not a.isdigit())
+    seen = (paired or bool(stems & SENDERS), paired or bool(stems & RECEIVERS), timed)
     chosen = (options.sender, options.receiver, options.time)
     return sum(
         known or (isinstance(choice, str) and not choice.isdigit() and choice in names)

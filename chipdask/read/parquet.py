@@ -24,6 +24,7 @@ class ParquetTable(Table):
     """One Parquet file. A field of a struct is a column, named like `from.id`."""
 
     format = "parquet"
+    file: File
 
     def __init__(self, file: File) -> None:
         self.file, self.name = file, file.name

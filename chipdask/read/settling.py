@@ -198,12 +198,7 @@ class _Settler:
         )
         if epochs:
             (low, small), (high, large) = epochs[0], epochs[-1]
-            if any(
-                low < 2e9 * unit and 0.9 < high / low / step < 1.1
-                for unit in (1, 1e3, 1e6)
-                for step in (1e3, 1e6, 1e9)
-                if low >= 1e9 * unit
-            ):
+            if any(0.8 < high / low / step < 1.25 for step in (1e3, 1e6, 1e9)):
                 raise InputError(
                     f"The times are near {low:.0f} in {small} but {high:.0f} in {large}, as if "
                     "since 1970 in different units; store them in one unit."

@@ -30,7 +30,7 @@ class Rules:
         return self.start is not None or self.end is not None
 
     def excludes(self, first: float, last: float) -> bool:
-        """Whether all offsets from `first` to `last` lie outside the window. NaN excludes nothing."""
+        """Whether the window misses all offsets from `first` to `last`, neither being NaN."""
         return (self.start is not None and last < self.start) or (
             self.end is not None and first > self.end
         )

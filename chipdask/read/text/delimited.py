@@ -18,6 +18,7 @@ from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 from chipdask.read.text.dialect import Dialect, sniff
 from chipdask.read.text.encoding import Text, decode_column, decode_loosely, whole_lines
 from chipdask.read.text.lines import Stretch, stretches
+from chipdask.read.units import counted
 
 _FORMATS = {b",": "csv", b";": "csv (semicolons)", b"\t": "tsv", b" ": "text (spaces)"}
 _BYTES_PER_EFFORT = 20
@@ -168,19 +169,15 @@ class _Lines:
 
     def _fault(self, fields: list[bytes]) -> str | None:
         width, last = len(self.dialect.names), max(self.positions)
-        if len(fields) != width and not (
-            len(fields) > width and not b"".join(fields[width:]).strip()
-        ):
-            # Fields may come and go at the end of a row only if none of ours can have moved.
-            leading = last < len(self.positions) and last < min(len(fields), width - 1)
-            if not leading and not (
-                last < len(fields)
-                and not any(self.dialect.names[len(fields) :] or [1])
-                and self.dialect.has_header
-            ):
-                return (
-                    f"has {len(fields)} field{'s' * (len(fields) > 1)} where {width} were expected"
-                )
+        # Fields may come and go at the end of a row, provided that none of ours can have moved.
+        leading = last < len(self.positions) and last < width - 1
+        if len(fields) > width:
+            fits = leading or not b"".join(fields[width:]).strip()
+        else:
+            unnamed = self.dialect.has_header and not any(self.dialect.names[len(fields) :])
+            fits = len(fields) == width or (last < len(fields) and (leading or unnamed))
+        if not fits:
+            return f"has {counted(len(fields), 'field')} where {width} were expected"
         for position in self.positions:
             if fields[position][:1] == b'"' and fields[position].count(b'"') == 1:
                 return "has a quote that is never closed"

@@ -42,9 +42,8 @@ class Splitter:
                 fields, end = self._quoted_row(data, at)
             else:
                 fields = line.split() if self.spaced else line.split(self.delimiter)
-            if line.strip(blank) or end > match.end():
-                if not _DECORATION.fullmatch(line):
-                    yield at, fields, marked
+            if (line.strip(blank) or end > match.end()) and not _DECORATION.fullmatch(line):
+                yield at, fields, marked
             at = end
 
     def row_start(self, data: bytes, at: int) -> int | None:

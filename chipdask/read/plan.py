@@ -1,0 +1,164 @@
+"""Everything that is decided about a log before its rows are read."""
+
+import hashlib
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from chipdask.errors import DataWarning, InputError
+from chipdask.read.columns import Choice
+from chipdask.read.files import File
+from chipdask.read.frames import as_table
+from chipdask.read.gathering import Gatherer
+from chipdask.read.listing import list_files
+from chipdask.read.options import Options
+from chipdask.read.pruning import Doubt, Pruner, split_by_path
+from chipdask.read.settling import settle_notation
+from chipdask.read.table import Piece, Rules, Table
+from chipdask.read.times import Notation
+from chipdask.read.units import counted
+from chipdask.store.redaction import redact
+
+_MOST_NOTES = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The tables that will be read, as `choices`, and the `pieces` that they divide into."""
+
+    sources: list[str]
+    options: Options
+    rules: Rules
+    choices: list[Choice]
+    pieces: list[Piece]
+    notes: list[str]
+
+    @property
+    def files(self) -> list[File]:
+        return [choice.table.file for choice in self.choices if choice.table.file]
+
+    @property
+    def estimated_rows(self) -> int:
+        return sum(piece.rows for piece in self.pieces)
+
+    def description(self) -> dict[str, Any]:
+        return {
+            "sources": self.sources,
+            "n_files": len(self.files),
+            "format": ", ".join(dict.fromkeys(choice.table.format for choice in self.choices)),
+            "columns": self.choices[0].labels(),
+            "notes": self.notes,
+        }
+
+    def fingerprint(self) -> str | None:
+        files = self.files
+        if len(files) < len(self.choices) or not all(file.version for file in files):
+            return None
+        # A URL's signature changes while its file does not, and is a secret besides.
+        facts = sorted((redact(f.path), f.member or "", f.size, f.version) for f in files)
+        chosen = {f.name: getattr(self.options, f.name) for f in fields(Options) if f.repr}
+        return hashlib.sha256(json.dumps([facts, chosen], default=str).encode()).hexdigest()
+
+
+def plan_reading(source: Any, options: Options) -> Plan:
+    """Find a log's tables, choose their columns, settle the times and prune."""
+    paths, frames = _sort_sources(source)
+    sources = [redact(path, options.storage_options) for path in paths] + ["frame"] * len(frames)
+    files = list_files(paths, options.storage_options)
+    likely, doubts = split_by_path(files, options)
+    gatherer = Gatherer(options)
+    choices = gatherer.choose([*gatherer.open(likely), *frames])
+    witnesses = choices or _nearest(gatherer, doubts)
+    if not witnesses:
+        raise InputError(f"The log has no events: {_listed(sources)} has no rows.")
+    notation, notes = settle_notation(witnesses, options)
+    rules = _rules(notation, options)
+
+    pruner = Pruner(gatherer, rules)
+    choices += pruner.survivors(choices, doubts)
+    divided = [(choice, choice.table.pieces(choice.positions, rules)) for choice in choices]
+    choices = [choice for choice, pieces in divided if pieces]
+    if not choices:
+        given = (("--start", options.start), ("--end", options.end))
+        window = " and ".join(f"{flag} {value}" for flag, value in given if value is not None)
+        raise InputError(f"The log has no events within {window}.")
+
+    notes = [*_column_notes(choices), *(n for c in choices for n in c.table.notes), *notes]
+    notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
+    read = {choice.table.file.path for choice in choices if choice.table.file}
+    if rules.has_window and len(files) > len(read):
+        notes.append(f"Left out {counted(len(files) - len(read), 'file')} outside the window.")
+    if pruner.trusted:
+        notes.append(f"The dates in the paths of {pruner.trusted:,} of them were taken on trust.")
+    for names, why in (
+        (gatherer.left_out, "has only two columns"),
+        (pruner.unreadable, "cannot be read, and is dated outside the window"),
+    ):
+        if names:
+            notes.append(f"Left out {_listed(names)}, which {why}.")
+            warnings.warn(notes[-1], DataWarning, stacklevel=3)
+    pieces = [piece for _, pieces in divided for piece in pieces]
+    return Plan(sources, options, rules, choices, pieces, notes)
+
+
+def _sort_sources(source: Any) -> tuple[list[str], list[Table]]:
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise InputError("The log has no events: the list of inputs is empty.")
+    if all(isinstance(row, list | tuple | dict) for row in sources):
+        sources = [pd.DataFrame(sources, dtype=object)]
+    paths, frames = [], []
+    for item in sources:
+        if isinstance(item, str | os.PathLike):
+            paths.append(str(item) if "://" in str(item) else os.fsdecode(item))
+        elif (table := as_table(item)) is not None:
+            frames.append(table)
+        else:
+            raise InputError(
+                f"Cannot read events from a {type(item).__name__}; give a path, a URL, a pandas "
+                "or Dask frame, or a list of them."
+            )
+    return paths, frames
+
+
+def _nearest(gatherer: Gatherer, doubts: Sequence[Doubt]) -> list[Choice]:
+    """Some table to learn the times from, when no path is dated within the window."""
+    for doubt in doubts:
+        if choices := gatherer.choose(gatherer.open([doubt.file])):
+            return choices
+    return []
+
+
+def _rules(notation: Notation, options: Options) -> Rules:
+    limits = []
+    for flag, value in (("--start", options.start), ("--end", options.end)):
+        try:
+            limits.append(None if value is None else notation.clock.offset(value))
+        except InputError as error:
+            raise InputError(f"{flag} {error}") from None
+    start, end = limits
+    if start is not None and end is not None and start >= end:
+        raise InputError(f"--start {options.start} must be before --end {options.end}.")
+    return Rules(notation, start, end, options.skip_bad_rows)
+
+
+def _column_notes(choices: Sequence[Choice]) -> list[str]:
+    notes = []
+    if any(choice.guessed for choice in choices):
+        notes.append(
+            "Columns were guessed from their values; --sender, --receiver and --time set them."
+        )
+    first = choices[0].labels()
+    others = {tuple(c.labels().values()): c for c in reversed(choices) if c.labels() != first}
+    for labels, choice in list(others.items())[:2]:
+        notes.append(f"In {choice.table.name}, the columns taken are {', '.join(labels)}.")
+    return notes
+
+
+def _listed(names: Sequence[str]) -> str:
+    return names[0] + (f" (and {len(names) - 1:,} more)" if len(names) > 1 else "")

@@ -1,0 +1,75 @@
+"""What a log would be read as, judged from its first rows."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from chipdask.read.batch import join_batches
+from chipdask.read.cleaning import clean
+from chipdask.read.columns import label
+from chipdask.read.guessing import profile
+from chipdask.read.options import Options
+from chipdask.read.plan import Plan, plan_reading
+
+_EVENTS_SHOWN = 5
+_FILES_SHOWN = 5
+_EFFORT_READ_WHOLE = 1_000_000
+_EPOCH_UNITS = {"ns": 3e17, "us": 3e14, "ms": 3e11, "s": 3e8}
+
+
+def preview(source: Any, **choices: Any) -> dict[str, Any]:
+    """JSON-safe facts about a log, from all of a small one or one block of a large one."""
+    plan = plan_reading(source, Options(**choices))
+    clock, table = plan.rules.notation.clock, plan.choices[0].table
+    blocks = (rows for piece in plan.pieces for rows in piece.read())
+    batches = [clean(rows, plan.rules) for rows in islice(blocks, 1)]
+    is_whole = sum(piece.effort for piece in plan.pieces) <= _EFFORT_READ_WHOLE
+    if is_whole:
+        batches += [clean(rows, plan.rules) for rows in blocks]
+    batch = join_batches(batches)
+    n_rows = len(batch) + sum(batch.dropped.values())
+    times = batch.time
+    ends = [clock.show(end) for end in (times.min(), times.max())] if len(times) else [None, None]
+    first = (batch.sender, batch.receiver, times)
+    return {
+        **plan.description(),
+        "files": [file.name for file in plan.files[:_FILES_SHOWN]],
+        "n_bytes": sum(file.size for file in plan.files),
+        "estimated_rows": n_rows if is_whole else plan.estimated_rows,
+        "all_columns": [label(table, position) for position in range(len(table.names))],
+        "ids": "integers" if isinstance(batch.sender, np.ndarray) else "text",
+        "times": _kind_of_time(plan),
+        "sample": {
+            "is_whole": is_whole,
+            "n_rows": n_rows,
+            "n_events": len(batch),
+            "dropped": batch.dropped,
+            "first_time": ends[0],
+            "last_time": ends[1],
+            "events": [
+                {"sender": sender, "receiver": receiver, "time": clock.show(time)}
+                for sender, receiver, time in zip(
+                    *(_first(column) for column in first), strict=True
+                )
+            ],
+        },
+    }
+
+
+def _first(column: Any) -> list[Any]:
+    head = column[:_EVENTS_SHOWN]
+    return head.tolist() if isinstance(head, np.ndarray) else head.to_pylist()
+
+
+def _kind_of_time(plan: Plan) -> str:
+    clock, choice = plan.rules.notation.clock, plan.choices[0]
+    if clock.dated:
+        return "dates, in UTC unless they name a zone"
+    if clock.seconds_per_unit is not None:
+        return f"numbers, in units of {clock.show_duration(1)}"
+    found = profile(choice.table.sample(choice.positions[2]))
+    if not found.is_epoch:
+        return "numbers, in a unit that --time-unit can name"
+    unit = next(unit for unit, least in _EPOCH_UNITS.items() if found.numbers.max() >= least)
+    return f"numbers; if they count from 1970, --time-unit {unit} shows them as dates"
