@@ -1,0 +1,124 @@
+"""The report's figures on Matplotlib axes.
+
+Every function takes a fitted model, draws on `ax` (a new figure's axes by default) and returns the
+axes. A figure that the fit has no data for raises `InputError`.
+"""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from chipdask.errors import InputError
+from chipdask.report import axes, check_figures, group_figures, rate_figures
+from chipdask.report.chart import Chart, Grid
+from chipdask.report.reading import Reading
+from chipdask.settings import check_choice, check_count
+
+__all__ = [
+    "activity",
+    "block_sizes",
+    "count_matrix",
+    "heat_map",
+    "held_out",
+    "intervals",
+    "members",
+    "pair_counts",
+    "residuals",
+    "singular_values",
+    "time_scales",
+]
+
+
+def singular_values(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The leading singular values, those used, and the level that chance would reach."""
+    figure = group_figures.singular_values(_read(model))
+    return _draw(figure, ax, "singular values, because its blocks needed no SVD")
+
+
+def held_out(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The held-out log-likelihood of each number of blocks that was tried."""
+    figure = group_figures.held_out(_read(model))
+    return _draw(figure, ax, "held-out scores; fit with selection='held-out'")
+
+
+def block_sizes(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The nodes in each block."""
+    return axes.draw(group_figures.block_sizes(_read(model)), ax)
+
+
+def members(model: Any, block: int = 0, *, top: int = 10, ax: Axes | None = None) -> Axes:
+    """The `top` most active nodes of a block."""
+    fit = _read(model)
+    check_count("top", top)
+    check_count("The block", block, least=0)
+    if block >= fit.k or not fit.result.sizes[block]:
+        raise InputError(f"No node is in block {block}; the blocks run from 0 to {fit.k - 1}.")
+    return axes.draw(group_figures.members(fit, block, top), ax)
+
+
+def count_matrix(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Events per pair, with nodes ordered by block and binned."""
+    return axes.draw(group_figures.count_matrix(_read(model)), ax)
+
+
+def heat_map(model: Any, quantity: str = "rate", *, ax: Axes | None = None) -> Axes:
+    """One quantity for every block pair.
+
+    `quantity` is n_events, rate, mu, m, alpha, beta, delay (1 / beta), misfit, or the reciprocal
+    model's m_self or m_reply. The image holds the model's own values; its labels are in the unit
+    that the colour bar names.
+    """
+    fit = _read(model)
+    check_choice("The quantity", quantity, rate_figures.QUANTITIES)
+    known = rate_figures.has_values(fit, quantity)
+    return _draw(rate_figures.heat_map(fit, quantity) if known else None, ax, quantity)
+
+
+def intervals(
+    model: Any, parameter: str = "m", *, level: float = 0.95, top: int = 12, ax: Axes | None = None
+) -> Axes:
+    """Estimates and intervals of mu, m, alpha or beta for the `top` busiest block pairs."""
+    fit = _read(model)
+    check_choice("The parameter", parameter, ("mu", "m", "alpha", "beta"))
+    check_count("top", top)
+    known = rate_figures.has_values(fit, parameter)
+    figure = rate_figures.intervals(fit, parameter, top, level) if known else None
+    return _draw(figure, ax, f"intervals for {parameter}")
+
+
+def time_scales(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The reciprocal model's repeats and replies at each of its decays."""
+    figure = rate_figures.time_scales(_read(model))
+    return _draw(figure, ax, "bank of decays; only the reciprocal model does")
+
+
+def activity(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Events over time, by the sender's block."""
+    return axes.draw(check_figures.activity(_read(model)), ax)
+
+
+def residuals(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Observed and expected events in each class of rescaled wait."""
+    figure = check_figures.waits(_read(model))
+    return _draw(figure, ax, "residuals, because it is counts-only or has too few events")
+
+
+def pair_counts(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Observed and expected numbers of pairs by their number of events."""
+    return axes.draw(check_figures.pair_counts(_read(model)), ax)
+
+
+def _read(model: Any) -> Reading:
+    result = getattr(model, "_result", None)
+    if result is None:
+        raise InputError(
+            f"Plots need a fitted model, and this {type(model).__name__} is not one; "
+            "call its fit, or chipdask.load."
+        )
+    return Reading(result)
+
+
+def _draw(figure: Chart | Grid | None, ax: Axes | None, lacking: str) -> Axes:
+    if figure is None:
+        raise InputError(f"This fit has no {lacking}.")
+    return axes.draw(figure, ax)
