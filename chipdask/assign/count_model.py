@@ -58,10 +58,11 @@ class CountModel:
         sizes = np.bincount(labels, minlength=k).astype(np.float64)
         pairs = np.outer(sizes, sizes) - np.diag(sizes)
         half, scale = self.per_pair, self.per_weight
-        density = _shrunk_density(weights * scale, pairs * half)
-        tilt, normaliser = self.tilting.fit(weights * half, logs * half)
+        density, price = _shrunk_density(weights * (scale / half), pairs)
+        tilt, normaliser, tilt_price = self.tilting.fit(weights, logs)
         by_weight, by_log = scale * np.log(density) - half * normaliser, half * tilt
         value = (weights * by_weight + logs * by_log - half * pairs * density).sum()
+        value -= half * (price + tilt_price)
 
         base, costs = np.zeros((k, k)), np.empty((2, k, k))
         for side, rates in enumerate((density, density.T)):
@@ -97,22 +98,24 @@ class _Tilting:
         areas = np.diff(self.tilts) * (self.means[1:] + self.means[:-1]) / 2
         self.normalisers = np.append(0, np.cumsum(areas)) - areas[: len(areas) // 2].sum()
 
-    def fit(self, active: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each block pair's tilt and its log-normaliser, from its pairs and their log counts."""
+    def fit(self, active: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """Each block pair's tilt and its log-normaliser, and the price of having fitted them."""
         if self.variance < 1e-12:
-            return np.zeros_like(active), np.zeros_like(active)
-        mean = np.empty_like(active)
+            return np.zeros_like(active), np.zeros_like(active), 0.0
+        mean, price = np.empty_like(active), 0.0
         for cells in _inside_and_across(len(active)):
             n, sums = active[cells], logs[cells]
             centre = (sums.sum() + self.mean) / (n.sum() + 1)
             scatter = ((sums - n * centre) ** 2 / np.maximum(n, 0.5)).sum() / self.variance
             strength = _prior_strength(scatter, n)
             mean[cells] = (sums + strength * centre) / (n + strength)
+            distance = strength * (mean[cells] - centre) ** 2 / self.variance
+            price += (distance + np.log1p(n / strength)).sum() / 2
         mean = np.clip(mean, self.means[0], self.means[-1])
         tilt = np.interp(mean, self.means, self.tilts)
         knot = ((tilt - self.tilts[0]) / (self.tilts[1] - self.tilts[0])).astype(np.intp)
         rest = (tilt - self.tilts[knot]) * (mean + self.means[knot]) / 2
-        return tilt, self.normalisers[knot] + rest
+        return tilt, self.normalisers[knot] + rest, float(price)
 
 
 def _shape_term(degree: np.ndarray) -> np.ndarray:
@@ -132,19 +135,26 @@ def _inside_and_across(k: int) -> tuple[np.ndarray, np.ndarray]:
 def _prior_strength(scatter: float, weights: np.ndarray) -> float:
     """How many observations a common mean is worth, from the cells' chi-square about it."""
     excess = scatter - max(np.count_nonzero(weights) - 1, 0)
-    return min(max(float(weights.sum() / max(excess, 1e-9)), 0.5), 1e12)
+    return min(max(float(weights.sum() / max(excess, 1e-9)), 0.5), 1e9)
 
 
-def _shrunk_density(events: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Each block pair's events per pair, drawn toward the rate inside or across blocks by as much
-    as their scatter allows. With many small blocks, raw rates would mostly fit noise."""
+def _shrunk_density(events: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, float]:
+    """Each block pair's events per pair, and the price of having fitted them.
+
+    A rate is drawn toward what its blocks' degrees suggest, inside or across blocks, by as much as
+    the rates' scatter allows. With many small blocks, raw rates would mostly fit noise.
+    """
     overall = events.sum() / pairs.sum()
-    density = np.empty_like(events)
+    out, back = ((events.sum(a) + 0.5) / (pairs.sum(a) + 0.5 / overall) for a in (1, 0))
+    density, price = np.outer(out, back) / overall, 0.0
     for cells in _inside_and_across(len(pairs)):
-        seen, exposed = events[cells], pairs[cells]
-        centre = (seen.sum() + 0.5) / (exposed.sum() + 0.5 / overall)
-        expected = centre * exposed
+        seen, guess, exposed = events[cells], density[cells], pairs[cells]
+        guess = guess * (seen.sum() + 0.5) / (guess @ exposed + 0.5)
+        expected = guess * exposed
         scatter = ((seen - expected) ** 2 / np.maximum(expected, 1e-9)).sum()
         strength = _prior_strength(scatter, expected)
-        density[cells] = centre * (seen + strength) / (expected + strength)
-    return density
+        ratio = (seen + strength) / (expected + strength)
+        density[cells] = guess * ratio
+        # The Laplace form of the gamma posterior's divergence from its prior.
+        price += (strength * (ratio - 1 - np.log(ratio)) + np.log1p(seen / strength) / 2).sum()
+    return density, float(price)

@@ -15,6 +15,7 @@ LOCAL_VALUES = 2**22
 RESTART_WORK = 2**25
 """The restarts share about this many multiplications per iteration."""
 MOST_RESTARTS = 40
+ROUGH_RESTARTS = 12
 RESTART_TASKS = 4
 SAMPLE_TOLERANCE = 1e-4
 
@@ -23,7 +24,7 @@ def cluster_rows(matrix: CountMatrix, rows: list[Step], k: int, seed: int) -> np
     """The labels of the best k-means optimum found. Every block has a node."""
     engine, n = matrix.engine, matrix.n_nodes
     with stage("kmeans"):
-        rows, (best, *_) = _restart(matrix, rows, k, seed)
+        rows, (best, *_) = _restart(matrix, rows, k, seed, MOST_RESTARTS)
         if len(best.labels) == n:
             labels = best.labels
         elif n * best.centres.shape[1] > LOCAL_VALUES:
@@ -38,7 +39,7 @@ def rough_clusters(
 ) -> list[np.ndarray]:
     """Up to `most` local optima, the best first, as starts for a refinement that finishes them."""
     with stage("kmeans"):
-        rows, fits = _restart(matrix, rows, k, seed)
+        rows, fits = _restart(matrix, rows, k, seed, ROUGH_RESTARTS)
         # Rounded, so that restarts which found the same optimum count once.
         distinct = {f"{fit.inertia:.3e}": fit for fit in reversed(fits)}
         fits = sorted(distinct.values(), key=lambda fit: fit.inertia)[:most]
@@ -54,7 +55,7 @@ def rough_clusters(
 
 
 def _restart(
-    matrix: CountMatrix, rows: list[Step], k: int, seed: int
+    matrix: CountMatrix, rows: list[Step], k: int, seed: int, most: int
 ) -> tuple[list[Step], list[Clustering]]:
     """The rows, now held, and clusterings of a seeded sample of them by rising inertia."""
     n, firsts = matrix.n_nodes, matrix.first_rows
@@ -63,14 +64,14 @@ def _restart(
     picks = np.split(chosen, np.searchsorted(chosen, firsts[1:-1]))
     takes = [call(_take, r, share(p - f)) for r, p, f in zip(rows, picks, firsts, strict=False)]
     sample = call(np.concatenate, takes)
-    tasks = [call(_restart_some, sample, k, seed, task) for task in range(RESTART_TASKS)]
+    tasks = [call(_restart_some, sample, k, seed, most, task) for task in range(RESTART_TASKS)]
     rows, fits = matrix.engine.run(rows, tasks)
     return rows, sorted((fit for some in fits for fit in some), key=lambda fit: fit.inertia)
 
 
-def _restart_some(sample: np.ndarray, k: int, seed: int, task: int) -> list[Clustering]:
+def _restart_some(sample: np.ndarray, k: int, seed: int, most: int, task: int) -> list[Clustering]:
     fewest = 12 if k <= 30 else 4 if k <= 200 else 1
-    n_restarts = min(max(RESTART_WORK // (sample.size * k), fewest), MOST_RESTARTS)
+    n_restarts = min(max(RESTART_WORK // (sample.size * k), fewest), most)
     seeds = np.random.default_rng(seed).integers(2**31, size=n_restarts)[task::RESTART_TASKS]
     tolerance = SAMPLE_TOLERANCE if len(sample) >= SAMPLE_ROWS else 0.0
     return [lloyd.kmeans(sample, k, int(s), tolerance) for s in seeds]

@@ -11,7 +11,7 @@ from chipdask.matrix import CountMatrix, Tile
 from chipdask.matrix.tiles import compact
 
 MOST_SWEEPS = 30
-SETTLED = 2e-4
+SETTLED = 5e-4
 """Stop when no more than this share of the nodes would move."""
 RETREATS = 4
 

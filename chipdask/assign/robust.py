@@ -1,0 +1,96 @@
+"""The robust method's search: starts from each view that shows blocks, refined by likelihood."""
+
+import numpy as np
+
+from chipdask.assign.count_model import CountModel
+from chipdask.assign.kmeans import rough_clusters
+from chipdask.assign.merging import MOST_BLOCKS, merge_blocks
+from chipdask.assign.refine import Refined, refine_all
+from chipdask.embed.spectra import Spectrum, regular_embedding
+from chipdask.embed.views import Views
+from chipdask.engine import Step
+from chipdask.matrix import CountMatrix
+
+SMALL_WORK = 2_000_000
+"""Up to this many entries times blocks, every view gives starts, and not only the clearest."""
+TINY_WORK = 200_000
+"""Up to this many, there are twice the starts, and the best results are crossed."""
+CROSSINGS = (3, 3)
+"""In each round, the best result is crossed with this many others."""
+SAME_START = 0.02
+"""Starts that differ in less than this share of the nodes would end in the same place."""
+
+
+def robust_blocks(views: Views, k: int, seed: int) -> tuple[np.ndarray, Spectrum]:
+    """The likeliest labels found, and the spectrum that shows the most blocks."""
+    matrix = views.matrix
+    work = matrix.n_entries * k
+    shown = {"presence": min(views.leading("presence", k).n_outliers, k)}
+    if work <= SMALL_WORK or shown["presence"] < k:
+        shown |= {v: min(views.outliers(v, k).n_outliers, k) for v in views.beyond_presence}
+    # Presence blurs blocks that volume shows. If it shows none, it cannot mislead either.
+    model = CountModel(matrix, by_volume=1 < shown["presence"] < shown.get("volume", 0))
+    turning = shown.pop("direction", 0)
+    # Of equals, presence leads, and then bursts, which is volume less a blind presence.
+    ranked = sorted(shown, key=lambda view: (-shown[view], view != "presence", view))
+    spectra = [views.leading(view, k) for view in ranked[: 3 if work <= SMALL_WORK else 1]]
+    embeddings = [[(spectrum, k)] for spectrum in spectra]
+    if turning:
+        both = [(spectra[0], k), (views.outliers("direction", k), turning)]
+        embeddings = [both, *embeddings] if work <= SMALL_WORK else [both]
+
+    starts: list[np.ndarray] = []
+    for parts in embeddings:
+        starts += _starts(matrix, model, regular_embedding(parts), k, seed, 1 + (work <= TINY_WORK))
+    results = _ranked(refine_all(matrix, model, _distinct(starts, k), k, seed))
+    if work <= TINY_WORK:
+        results = _cross(matrix, model, results, k, seed)
+    return results[0].labels, spectra[0]
+
+
+def _starts(
+    matrix: CountMatrix, model: CountModel, rows: list[Step], k: int, seed: int, most: int
+) -> list[np.ndarray]:
+    """k-means with k clusters, and with more that are then joined."""
+    rows = matrix.engine.hold(rows)
+    starts = rough_clusters(matrix, rows, k, seed, most)
+    more = min(k + min(max(k, 6), 20), matrix.n_nodes)
+    if more <= MOST_BLOCKS:
+        surplus = rough_clusters(matrix, rows, more, seed, most)
+        starts += [merge_blocks(matrix, model, labels, k) for labels in surplus]
+    return starts
+
+
+def _cross(
+    matrix: CountMatrix, model: CountModel, results: list[Refined], k: int, seed: int
+) -> list[Refined]:
+    """Cut the best blocks along those of other results, join the pieces afresh and refine."""
+    best, waiting = results[0], results[1:]
+    for count in CROSSINGS:
+        others, waiting = waiting[:count], waiting[count:]
+        cuts = [np.unique(best.labels * k + o.labels, return_inverse=True)[1] for o in others]
+        cuts = [cut for cut in cuts if k <= cut.max() < MOST_BLOCKS]
+        starts = [merge_blocks(matrix, model, cut, k) for cut in cuts]
+        best = _ranked([best, *refine_all(matrix, model, starts, k, seed)])[0]
+    return [best]
+
+
+def _ranked(results: list[Refined]) -> list[Refined]:
+    # Rounded, so that of equal results the first wins on any machine.
+    return sorted(results, key=lambda result: -round(result.log_likelihood, 3))
+
+
+def _distinct(starts: list[np.ndarray], k: int) -> list[np.ndarray]:
+    kept: list[np.ndarray] = []
+    for labels in starts:
+        if all(_difference(labels, other, k) >= SAME_START for other in kept):
+            kept.append(labels)
+    return kept
+
+
+def _difference(one: np.ndarray, other: np.ndarray, k: int) -> float:
+    """The share of nodes on which two labellings disagree, or 1 if their blocks do not pair off."""
+    table = np.bincount(one * k + other, minlength=k * k).reshape(k, k)
+    if len(set(table.argmax(axis=1))) < k:
+        return 1.0
+    return float(1 - table.max(axis=1).sum() / len(one))

@@ -1,0 +1,47 @@
+"""The spectra of one count matrix, each computed once and only as far as it is needed."""
+
+from dataclasses import dataclass, field
+
+from chipdask.embed.spectra import Spectrum, paper_spectrum, regular_spectrum
+from chipdask.matrix import CountMatrix
+
+BLIND_VECTORS = 64
+"""Past this many vectors, more are computed only as far as they stand out of the noise."""
+
+
+@dataclass
+class Views:
+    """Keeps each decomposition, so that the largest k asked for pays for all the others."""
+
+    matrix: CountMatrix
+    seed: int
+    widest: int = 1
+    """The largest k that will be asked for."""
+    _known: dict[str, tuple[int, Spectrum]] = field(default_factory=dict)
+
+    @property
+    def beyond_presence(self) -> list[str]:
+        """The other regularised views that can differ from presence in this log."""
+        views = ["volume", "bursts"] if self.matrix.forward.max() > 1 else []
+        return views if self.matrix.undirected else [*views, "direction"]
+
+    def leading(self, view: str, k: int) -> Spectrum:
+        """A spectrum with the vectors that k blocks need."""
+        if self._known.get(view, (0,))[0] < k:
+            k = n_vectors = min(max(k, self.widest), self.matrix.n_nodes)
+            if view in ("count", "binary"):
+                spectrum = paper_spectrum(self.matrix, view == "binary", k, self.seed)
+            else:
+                if k > BLIND_VECTORS:
+                    n_vectors = min(k, max(BLIND_VECTORS, 2 * self.outliers(view, k).n_outliers))
+                spectrum = regular_spectrum(self.matrix, view, n_vectors, self.seed)
+            self._known[view] = k, spectrum
+        return self._known[view][1]
+
+    def outliers(self, view: str, most: int) -> Spectrum:
+        """A spectrum that holds every outlier, up to `most`."""
+        known, spectrum = self._known.get(view, (0, None))
+        if spectrum is None or known < min(most, spectrum.n_outliers):
+            spectrum = regular_spectrum(self.matrix, view, most, self.seed, search=True)
+            self._known[view] = min(most, spectrum.n_outliers), spectrum
+        return spectrum
