@@ -1,6 +1,6 @@
 """A job file, read and checked in full before any work."""
 
-import re
+import datetime as dt
 import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -8,8 +8,8 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from chipdask.errors import InputError
-from chipdask.job.keys import find_mistakes, with_variables
-from chipdask.job.window import check_pattern
+from chipdask.job.keys import find_mistakes, in_keys, with_variables
+from chipdask.job.window import DAY, check_pattern
 from chipdask.model.settings import Settings
 from chipdask.read.options import Options
 from chipdask.read.units import parse_length
@@ -43,9 +43,14 @@ class Job:
     cluster: dict[str, Any]
     """Keywords for `cluster.connect`."""
 
-    def without_secrets(self, text: str) -> str:
+    def yesterday(self) -> dt.date:
+        """The latest day that is over in the job's time zone."""
+        return dt.datetime.now(self.timezone).date() - DAY
+
+    def shown(self, text: str) -> str:
+        """A message without the job's secrets, and in the job file's terms."""
         both = {"input": self.reading.get("storage_options"), "output": self.storage_options}
-        return redact(text, both)
+        return in_keys(redact(text, both))
 
 
 def read_job(path: str) -> Job:
@@ -105,15 +110,11 @@ def _bad_values(document: dict[str, Any]) -> Iterator[str]:
                     method = "paper" if model.get("method") == "paper" else "robust"
                     _settings({"method": method, key: value})
             except InputError as error:
-                yield f"{name}: {_in_keys(str(error))}"
+                message = in_keys(str(error))
+                yield message if message.startswith(name) else f"{name}: {message}"
     cluster = document.get("cluster", {})
     if "scheduler" in cluster and len(cluster) > 1:
         yield "cluster.scheduler: the other keys size a local cluster; give one or the other."
-
-
-def _in_keys(message: str) -> str:
-    """A message written for the command line, with its flags spelled as keys."""
-    return re.sub(r"--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), message)
 
 
 def _paths(value: str | list[Any]) -> tuple[str, ...]:

@@ -84,6 +84,21 @@ def with_variables(value: Any) -> Any:
     return value
 
 
+def in_keys(message: str) -> str:
+    """A message with the flags of `chipdask fit` spelled as the keys that stand for them.
+
+    >>> in_keys("Give --time-unit, or use --overwrite.")
+    'Give input.time_unit, or use --overwrite.'
+    """
+
+    def key_for(flag: re.Match[str]) -> str:
+        key = flag[1].replace("-", "_")
+        homes = [section for section in ("input", "model") if key in KEYS[section]]
+        return f"{homes[0]}.{key}" if homes else flag[0]
+
+    return re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", key_for, message)
+
+
 def _check(section: str, key: str, value: Any) -> Iterator[str]:
     name, kinds = f"{section}.{key}", KEYS[section].get(key)
     if kinds is None:

@@ -23,7 +23,7 @@ class JsonLines(logging.Formatter):
     def __init__(self) -> None:
         super().__init__()
         self.context: dict[str, Any] = {"run": uuid.uuid4().hex[:12]}
-        self.without_secrets: Callable[[str], str] = redact
+        self.shown: Callable[[str], str] = redact
 
     def format(self, record: logging.LogRecord) -> str:
         moment = dt.datetime.fromtimestamp(record.created, dt.UTC)
@@ -36,18 +36,18 @@ class JsonLines(logging.Formatter):
         }
         if record.exc_info:
             fields["traceback"] = self.formatException(record.exc_info)
-        return json.dumps({key: self._shown(value) for key, value in fields.items()}, default=str)
+        return json.dumps({key: self._field(value) for key, value in fields.items()}, default=str)
 
-    def _shown(self, value: Any) -> Any:
+    def _field(self, value: Any) -> Any:
         if isinstance(value, float):
             return round(value, 3)
-        return self.without_secrets(value) if isinstance(value, str) else value
+        return self.shown(value) if isinstance(value, str) else value
 
 
 @contextmanager
-def json_logs() -> Iterator[JsonLines]:
+def json_logs(lines: JsonLines) -> Iterator[None]:
     """Send chipdask's progress, all warnings and Dask's own messages to standard error as JSON."""
-    lines, handler = JsonLines(), logging.StreamHandler(sys.stderr)
+    handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(lines)
     # Importing `distributed` gives its loggers a plain handler, so it has to come first.
     import distributed  # noqa: F401
@@ -60,7 +60,7 @@ def json_logs() -> Iterator[JsonLines]:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
-            yield lines
+            yield
     finally:
         others.handlers = handlers
         root.removeHandler(handler)

@@ -36,6 +36,10 @@ class Checkpoint:
     def __dask_tokenize__(self) -> tuple[str, str, str]:
         return type(self).__name__, self.folder, self.key
 
+    def narrowed(self, key: str) -> "Checkpoint":
+        """A checkpoint in the same folder, for arrays that depend on `key` as well."""
+        return Checkpoint(self.folder, f"{self.key}/{key}", self._storage_options)
+
     def save(self, name: str, arrays: Mapping[str, np.ndarray]) -> None:
         """Store `arrays` in one step. An object array may hold only text and plain numbers."""
         buffer = io.BytesIO()

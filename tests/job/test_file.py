@@ -56,8 +56,8 @@ def test_every_reading_option_has_a_key():
         ({"model": {"name": "bhm"}}, "model.name: .* chip, reciprocal"),
         ({"model": {"blocks": 0}}, "model.blocks: .* at least 1"),
         ({"model": {"method": "best"}}, "model.method: .* robust, paper"),
-        ({"model": {"matrix": "binary"}}, "model.matrix: matrix is for method paper"),
-        ({"input": {"time_unit": "moons"}}, "input.time_unit: time_unit is 'moons'"),
+        ({"model": {"matrix": "binary"}}, "model.matrix is for model.method paper"),
+        ({"input": {"time_unit": "moons"}}, "input.time_unit is 'moons'"),
         ({"input": {"path": "lake/{day}"}}, "input.path: {day} is not a placeholder"),
         ({"input": {"path": []}}, "input.path: Give a path"),
         ({"input": {"path": "${NO_SUCH_LAKE}"}}, "input.path needs .* NO_SUCH_LAKE"),
@@ -106,4 +106,4 @@ def test_secrets_come_from_the_environment_and_are_not_shown(tmp_path, monkeypat
     options = {"storage_options": {"secret": "${LAKE_SECRET}"}}
     job = read_job(str(write_job(tmp_path, input=options, output=options)))
     assert job.reading["storage_options"] == job.storage_options == {"secret": "hunter22"}
-    assert "hunter22" not in repr(job) + job.without_secrets("refused hunter22")
+    assert "hunter22" not in repr(job) + job.shown("refused hunter22")

@@ -1,0 +1,76 @@
+"""What earlier runs left in the output folder."""
+
+import datetime as dt
+import posixpath
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from chipdask.errors import DataWarning, InputError
+from chipdask.job.checkpoints import digest
+from chipdask.job.file import Job
+from chipdask.model.result import Result
+from chipdask.model.saving import load_result
+from chipdask.store import open_result, read_manifest
+from chipdask.store.folder import Folder, as_input_error
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+@dataclass(frozen=True)
+class EarlierRun:
+    date: str
+    result: Result
+    model_digest: str | None
+    """Stands for its window and settings. None if a plain fit was saved under the date."""
+    identity: str
+    """Changes whenever the run is replaced by a different one."""
+
+
+def folder_of(job: Job, day: dt.date | str) -> str:
+    return posixpath.join(job.output, str(day))
+
+
+def finished_record(job: Job, day: dt.date, digests: dict[str, Any]) -> dict[str, Any] | None:
+    """The record of this very run if it is finished and whole, or None if the day has no result.
+
+    Any other result is an `InputError`: only --overwrite may replace it.
+    """
+    path, options = folder_of(job, day), job.storage_options
+    advice = "Use --overwrite to replace it."
+    with as_input_error():
+        try:
+            if read_manifest(path, storage_options=options) is None:
+                return None
+            record = open_result(path, storage_options=options)[0].get("job", {})
+        except InputError as error:
+            raise InputError(f"{error} {advice}") from None
+    before = record.get("digests", {})
+    if before == digests:
+        return record
+    if not before:
+        reason = "that no job wrote"
+    elif {**before, "input": None} == {**digests, "input": None}:
+        reason = "from input files that have changed since"
+    else:
+        reason = "from other settings"
+    raise InputError(f"{job.shown(path)} already holds a result {reason}. {advice}")
+
+
+def latest_before(job: Job, day: dt.date) -> EarlierRun | None:
+    """The newest run before `day` that is whole."""
+    options = job.storage_options
+    names = filter(_DATE.fullmatch, Folder(job.output, options).names())
+    for date in sorted((name for name in names if name < str(day)), reverse=True):
+        path = folder_of(job, date)
+        try:
+            manifest = read_manifest(path, storage_options=options)
+            result = load_result(path, options)
+        except InputError as error:
+            warnings.warn(f"Passing over the run of {date}: {error}", DataWarning, stacklevel=2)
+            continue
+        if manifest is not None:
+            model = manifest.get("job", {}).get("digests", {}).get("model")
+            return EarlierRun(date, result, model, digest(manifest["files"]))
+    return None
