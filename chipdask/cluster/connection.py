@@ -58,6 +58,10 @@ def connect(
             yield None
 
 
+def _is_not_about_cancelled_work(record: logging.LogRecord) -> bool:
+    return "Client._gather" not in record.getMessage()
+
+
 @contextmanager
 def _explaining_losses() -> Iterator[None]:
     from concurrent.futures import CancelledError
@@ -65,13 +69,23 @@ def _explaining_losses() -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
+    from distributed.shuffle._exceptions import P2POutOfDiskError
 
     try:
         yield
+    except (KeyboardInterrupt, SystemExit):
+        # Dask reports each task that was being awaited, as late as the program's exit.
+        logging.getLogger("asyncio").addFilter(_is_not_about_cancelled_work)
+        raise
     except KilledWorker as error:
         raise ChipdaskError(
             "Workers died again and again on the same task, most likely for lack of memory. "
             "Give each worker more (--memory-limit on a local cluster)."
+        ) from error
+    except P2POutOfDiskError as error:
+        raise ChipdaskError(
+            "A worker's disk is full, so the shuffle cannot spill. Free some space, or set "
+            "DASK_TEMPORARY_DIRECTORY for the workers to a folder on a larger disk."
         ) from error
     except (CancelledError, ClosedClientError, CommClosedError) as error:
         raise ChipdaskError(

@@ -57,7 +57,8 @@ def launcher() -> Iterator[str]:
 @contextmanager
 def restoring_environment() -> Iterator[None]:
     """Undo changes to the workers' variables, which would otherwise throttle this process."""
-    before = {name: os.environ.get(name) for name in (*WORKER_ENVIRONMENT, SCRATCH_VARIABLE)}
+    names = (*WORKER_ENVIRONMENT, SCRATCH_VARIABLE, "__DASK_PARENT_PID")
+    before = {name: os.environ.get(name) for name in names}
     try:
         yield
     finally:

@@ -1,5 +1,6 @@
 """Use a cluster that someone else runs, after checking that it can do the work."""
 
+import asyncio
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,7 +31,8 @@ def remote_client(address: str) -> Iterator["Client"]:
 
     patience = parse_timedelta(dask.config.get("chipdask.connect-timeout", _CONNECT_SECONDS))
     try:
-        client = Client(checked_address(address), timeout=patience)
+        asyncio.run(asyncio.wait_for(_greet(checked_address(address), patience), patience + 1))
+        client = Client(address, timeout=patience)
     except InputError:
         raise
     except Exception as error:
@@ -86,6 +88,15 @@ def checked_address(address: str) -> str:
             f"--scheduler needs an address such as tcp://host:8786, not {address!r}."
         ) from None
     return address
+
+
+async def _greet(address: str, seconds: float) -> None:
+    """Dask waits for ever on a port that accepts and says nothing, so try the handshake first."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    comm = await connect(address, seconds, **Security().get_connection_args("client"))
+    await comm.close()
 
 
 def _await_a_worker(client: "Client", seconds: float) -> None:

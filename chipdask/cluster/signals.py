@@ -1,5 +1,6 @@
 """Make SIGTERM unwind the program as Ctrl-C does, so that every cleanup runs."""
 
+import os
 import signal
 import sys
 import threading
@@ -28,7 +29,7 @@ def cancel_on_signals() -> Iterator[None]:
         if number is None:
             usual_hook(unraisable)
         else:
-            timer = threading.Timer(0.05, signal.raise_signal, [number])
+            timer = threading.Timer(0.05, os.kill, [os.getpid(), number])
             timer.daemon = True
             timer.start()
 
