@@ -21,10 +21,13 @@ _HOMES = {
     "simulate": "use.simulate",
     "Simulation": "use.simulate",
 }
-__all__ = sorted(_HOMES)
+_MODULES = ("plots", "theory")
+__all__ = sorted([*_HOMES, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"chipdask.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'chipdask' has no attribute {name!r}")
     return getattr(import_module(f"chipdask.{_HOMES[name]}"), name)

@@ -19,7 +19,7 @@ class _StageLines(logging.Handler):
     """Writes a line as each stage begins, once the run has proved long enough to want them."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(logging.INFO)
         self._began, self._last = time.monotonic(), ""
         self._waiting: str | None = None
         self._awake = False

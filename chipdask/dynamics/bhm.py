@@ -9,7 +9,7 @@ import numpy as np
 from chipdask.dynamics.counts import Counts
 from chipdask.dynamics.estimates import Estimates, chip_estimates
 from chipdask.dynamics.hawkes import Surface
-from chipdask.dynamics.maximum_likelihood import blind_start, fit_surface
+from chipdask.dynamics.maximum_likelihood import fit_surface, scanned
 from chipdask.dynamics.poisson import fit_poisson
 from chipdask.dynamics.stream_kernels import NEW_PAIR
 from chipdask.dynamics.streams import Layout, Stream, Streams, lay_out
@@ -21,7 +21,7 @@ def fit_bhm(log: ShardedLog, labels: np.ndarray, counts: Counts, shrink: bool) -
     """Maximum likelihood. A block pair with no events gets the Poisson model's rate."""
     streams = merged_streams(log, labels, counts)
     pairs, empty = np.maximum(counts.pairs, 1), counts.events == 0
-    start = blind_start(streams)
+    start = scanned(streams, np.flatnonzero(~empty))
     start[empty, 0] = np.log(fit_poisson(counts, shrink).columns["mu"] * pairs)[empty]
     columns, value = fit_surface(Surface(streams), start)
     columns |= {name: columns[name] / pairs for name in ("mu", "mu_se")}

@@ -20,6 +20,9 @@ SCAN_STEP = np.log(3.0)
 SCAN_PASSES = 5
 REACH = 2.0
 """The longest step in any coordinate."""
+UNSEEN_COST = 4.0
+"""The cost of the part of m that would take longer than the whole window to show. A log with no
+bursts fits any m at a slow enough decay, and this picks the small one. It is nil for real bursts."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Surface:
     streams: Streams
     centre: np.ndarray | None = None
     """(cells, 3): the pooled point that each cell is drawn toward."""
+    unseen_cost: float = UNSEEN_COST
 
     @property
     def log_beta_range(self) -> tuple[float, float]:
@@ -51,9 +55,12 @@ class Surface:
         if depth == SPREAD:
             clusters = np.maximum(streams.clusters[cells], 1)[:, None, None]
             spread = _symmetric(*sums[8:]) - scores[:, :, None] * scores[:, None] / clusters
-        value = value - baseline
+        value = value - baseline + self.prior(cells, point)
+        cost, reach = self._unseen(point)
+        slope[:, 1:] += np.column_stack([-cost, cost * reach])
+        bend = np.column_stack([cost, -cost * reach, -cost * reach, cost * reach * (reach - 1)])
+        information[:, 1:, 1:] += bend.reshape(-1, 2, 2)
         if self.centre is not None:
-            value += self.prior(cells, point)
             centre = self.centre[cells]
             slope[:, ::2] -= LOG_PRECISION * (point - centre)[:, ::2]
             slope[:, 1] += PRIOR_EVENTS * (np.exp(centre[:, 1]) - parameters[:, 1])
@@ -66,12 +73,17 @@ class Surface:
         return Local(value, slope, information, spread)
 
     def prior(self, cells: np.ndarray, point: np.ndarray) -> np.ndarray:
+        cost = self._unseen(point)[0]
         if self.centre is None:
-            return np.zeros(len(cells))
+            return -cost
         centre = self.centre[cells]
         away = point - centre
         children = PRIOR_EVENTS * (np.exp(centre[:, 1]) * away[:, 1] - np.exp(point[:, 1]))
-        return children - LOG_PRECISION / 2 * (away[:, ::2] ** 2).sum(axis=1)
+        return children - LOG_PRECISION / 2 * (away[:, ::2] ** 2).sum(axis=1) - cost
+
+    def _unseen(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        reach = np.exp(point[:, 2]) * self.streams.log.duration
+        return self.unseen_cost * np.exp(point[:, 1] - reach), reach
 
     def climb(
         self,

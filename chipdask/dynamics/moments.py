@@ -55,9 +55,10 @@ def fit_paper(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estimates:
     if len(bursty):
         streams = Streams.of(log, labels, counts, strict=False).kept()
         start = np.log(np.column_stack([mu, m, beta])[bursty])
-        start = Surface(streams.sample()).scan(bursty, start, profile=False)
+        start = Surface(streams.sample(), unseen_cost=0).scan(bursty, start, profile=False)
+        surface = Surface(streams, unseen_cost=0)
         for rows in newton.batches(np.arange(len(bursty)), 16):
             cells = bursty[rows]
-            point, peak = Surface(streams).climb(cells, start[rows], (False, False, True))
+            point, peak = surface.climb(cells, start[rows], (False, False, True))
             beta[cells], values[cells] = np.exp(point[:, 2]), peak.value
     return chip_estimates(counts, {**columns, "beta": beta}, float(values.sum()))

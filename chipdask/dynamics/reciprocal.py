@@ -25,6 +25,9 @@ QUICKEST_GAPS = 0.01
 PRIOR_EVENTS = 40.0
 """As in `shrinkage`, but a cell has some twenty weights to learn where CHIP has one."""
 LEAST_PRIOR_WEIGHT = 1e-4
+FULL = 500
+"""The events with which a cell can be fitted with no prior."""
+MOST_CELLS_POOLED = 400
 _GAP_BINS = np.arange(-40.025, 0.1, 0.05)
 
 
@@ -36,9 +39,11 @@ def fit_reciprocal(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estim
     start = np.append(np.log(0.5 * pool.events / pool.exposure), weights)[None]
     point, _ = Surface(pool, decays).climb(ONLY_CELL, start)
 
-    surface = Surface(streams, decays)
+    surface, sampled = Surface(streams, decays), streams.sample()
     if counts.k > 1:
-        conversations = counts.events * np.exp(point[0, 0]) * pool.exposure / pool.events
+        point[0, 0] += np.log(pool.exposure[0] / pool.events[0])
+        point = _usual_point(sampled, decays, point[0])[None]
+        conversations = np.maximum(counts.events * np.exp(point[0, 0]), counts.active)
         rates = pooled_rates(counts, conversations)
         point = np.tile(np.append(0, np.maximum(point[0, 1:], LEAST_PRIOR_WEIGHT)), (len(rates), 1))
         point[:, 0] = np.log(rates)
@@ -47,13 +52,35 @@ def fit_reciprocal(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estim
     values = -np.exp(point[:, 0]) * counts.exposure
     errors = np.full((len(point), 4), np.nan)
     errors[:, 0] = (LOG_PRECISION - values) ** -0.5
-    sample, whole = replace(surface, streams=streams.sample()), streams.kept()
+    sample, whole = replace(surface, streams=sampled), streams.kept()
     for cells in newton.batches(_stirred(counts), point.shape[1] ** 2):
-        rough, _ = sample.climb(cells, point[cells])
+        rough, _ = sample.climb(cells, point[cells], tolerance=0.005)
         point[cells], peak = replace(surface, streams=whole).climb(cells, rough)
         values[cells] = peak.value - surface.prior(cells, point[cells])
         errors[cells] = _errors(peak, point[cells], decays)
     return _estimates(counts, point, errors, decays, float(values.sum()))
+
+
+def _usual_point(streams: Streams, decays: np.ndarray, pooled: np.ndarray) -> np.ndarray:
+    """The cells' usual weights, after the log of the share of events that start conversations.
+
+    One fit to all pairs takes blocks' different rates for slow bursts, so it speaks only for the
+    cells that are too thin to fit alone.
+    """
+    cells = np.argsort(-streams.events, kind="stable")[:MOST_CELLS_POOLED]
+    cells = cells[streams.events[cells] >= FULL]
+    if not len(cells):
+        return pooled
+    log_rate = np.log(streams.events[cells] / streams.exposure[cells])
+    points = np.tile(pooled, (len(cells), 1))
+    points[:, 0] += log_rate
+    points, _ = Surface(streams, decays).climb(cells, points, tolerance=0.02)
+    points[:, 0] -= log_rate
+    points = np.vstack([points, pooled])
+    points[:, 0] = np.exp(points[:, 0])
+    weight = np.append(streams.events[cells], streams.events[streams.events < FULL].sum())
+    usual = np.average(points, axis=0, weights=weight)
+    return np.append(np.log(usual[0]), usual[1:])
 
 
 def reciprocal_log_likelihood(
@@ -124,14 +151,18 @@ class Surface:
         children = PRIOR_EVENTS * (centre[:, 1:] * np.log(weights) - weights).sum(axis=1)
         return children - LOG_PRECISION / 2 * (point - centre)[:, 0] ** 2
 
-    def climb(self, cells: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, Local]:
+    def climb(
+        self, cells: np.ndarray, start: np.ndarray, tolerance: float = 5e-4
+    ) -> tuple[np.ndarray, Local]:
         def limits(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # A weight that fell straight to zero could leave some event with next to no intensity.
             low = 0.05 * point if self.centre is not None else np.maximum(0.1 * point - 1e-4, 0)
             low[:, 0] = point[:, 0] - 2
             return low, point + 2
 
-        return newton.maximise(lambda rows, point: self.at(cells[rows], point), start, limits, 5e-4)
+        return newton.maximise(
+            lambda rows, point: self.at(cells[rows], point), start, limits, tolerance
+        )
 
 
 def _sum_stream(

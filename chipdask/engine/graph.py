@@ -6,10 +6,12 @@ Values always travel inside a graph and are never scattered, so that the schedul
 whatever a dead worker held.
 """
 
+import logging
 import sys
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -22,6 +24,8 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.typing import Key
 
 FAN_IN = 8
+
+logger = logging.getLogger("chipdask.engine")
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,9 +119,17 @@ class Engine:
 
     @classmethod
     def current(cls) -> "Engine":
-        """The engine for the user's default client, if there is one."""
+        """The engine for the user's default client, if there is one.
+
+        Inside a worker's task it is that task's own thread: a task that waited for tasks of its
+        own would hold the very slot they need.
+        """
         # Without `distributed` imported there can be no client, and importing it is slow.
         distributed = sys.modules.get("distributed")
+        if distributed:
+            with suppress(ValueError):
+                distributed.get_worker()
+                return cls(None, 1)
         try:
             client = distributed.get_client() if distributed else None
         except ValueError:
@@ -147,8 +159,10 @@ class Engine:
         """`hold` some steps and `fetch` others in one graph, so that common work is done once."""
         steps = [*hold, *fetch]
         graph, keys = graph_of(steps), [step.key for step in steps]
+        logger.debug("Running %d tasks", len(graph), extra={"tasks": len(graph)})
         if self.client is None:
-            values = dask.threaded.get(graph, keys, num_workers=self.slots)
+            get = dask.threaded.get if self.slots > 1 else dask.get
+            values = get(graph, keys, num_workers=self.slots)
             return [share(value) for value in values[: len(hold)]], list(values[len(hold) :])
 
         from distributed import Future, wait
