@@ -8,13 +8,15 @@ import numpy as np
 
 from chipdask.assign.kmeans import cluster_rows
 from chipdask.assign.robust import robust_blocks
-from chipdask.embed.spectra import Spectrum, paper_embedding, regular_embedding
+from chipdask.embed.spectra import SMALL_MATRIX, Spectrum, paper_embedding, regular_embedding
 from chipdask.embed.views import Views
 from chipdask.engine.threads import one_thread
 from chipdask.matrix import CountMatrix
 
 SATURATED = 0.5
 """With more than this share of pairs active, who meets whom no longer tells everything."""
+PLAIN = 1.5
+"""Where presence shows blocks, other views add only those this many times above the threshold."""
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,15 @@ class BlockFinder:
         active = matrix.entries @ (matrix.forward > 0) / (matrix.n_nodes * (matrix.n_nodes - 1))
         with one_thread():
             spectra = {"presence": views.outliers("presence", most)}
-            if spectra["presence"].n_outliers <= 1 or active > SATURATED:
-                spectra |= {view: views.outliers(view, most) for view in views.beyond_presence}
-        # Direction has no vector for the mean, which the symmetric views count as a block.
-        counts = {view: s.n_outliers + (view == "direction") for view, s in spectra.items()}
+            blind = spectra["presence"].n_outliers <= 1 or active > SATURATED
+            if blind or matrix.n_entries <= SMALL_MATRIX:
+                others = [v for v in views.beyond_presence if blind or v != "direction"]
+                spectra |= {view: views.outliers(view, most) for view in others}
+        counts = {"presence": spectra["presence"].n_outliers}
+        for view in list(spectra)[1:]:
+            level = spectra[view].threshold * (1 if blind else PLAIN)
+            # Direction has no vector for the mean, which the symmetric views count as a block.
+            counts[view] = int((spectra[view].svd.values > level).sum()) + (view == "direction")
         view = max(counts, key=counts.__getitem__)
         k = int(np.clip(counts[view], 1, min(most, matrix.n_nodes)))
         return k, {**_describe(spectra[view], k), "blocks_by_view": counts}

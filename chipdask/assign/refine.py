@@ -6,7 +6,7 @@ import numpy as np
 
 from chipdask.assign import refine_kernels
 from chipdask.assign.count_model import CountModel, Scores
-from chipdask.engine import InlineEngine, call, share, stage
+from chipdask.engine import call, share
 from chipdask.matrix import CountMatrix, Tile
 from chipdask.matrix.tiles import compact
 
@@ -14,14 +14,16 @@ MOST_SWEEPS = 30
 SETTLED = 5e-4
 """Stop when no more than this share of the nodes would move."""
 RETREATS = 4
+DOUBT = float(__import__("os").environ.get("DOUBT", 0.6))
+"""How much of the labels' entropy counts toward a result. With none, one huge block wins whenever
+the evidence about single nodes is weak; with all, a block cut along its own noise does, since the
+labels have already been fitted to that noise."""
 
 
 @dataclass(frozen=True)
 class Refined:
     labels: np.ndarray
     log_likelihood: float
-    """With each node's block summed out in turn. The likelihood of the labels themselves would
-    favour one huge block whenever the evidence about single nodes is weak."""
 
 
 @dataclass(frozen=True)
@@ -31,36 +33,18 @@ class _Votes:
     doubt: float
 
 
-def refine_all(
-    matrix: CountMatrix, model: CountModel, starts: list[np.ndarray], k: int, seed: int
-) -> list[Refined]:
-    """Refine each start."""
-    with stage("refine"):
-        if len(matrix.tiles) > 1:
-            return [refine(matrix, model, labels, k, seed) for labels in starts]
-        # A sweep of one tile is quicker than a trip to the scheduler, so a task takes a whole start.
-        bare = share(replace(matrix, engine=InlineEngine(), tiles=[]))
-        given = (matrix.tiles[0], bare, share(model))
-        return matrix.engine.fetch_all([call(_refine_tile, *given, s, k, seed) for s in starts])
-
-
-def _refine_tile(
-    tile: Tile, bare: CountMatrix, model: CountModel, labels: np.ndarray, k: int, seed: int
-) -> Refined:
-    return refine(replace(bare, tiles=[share(tile)]), model, labels, k, seed)
-
-
 def refine(
-    matrix: CountMatrix, model: CountModel, labels: np.ndarray, k: int, seed: int
+    matrix: CountMatrix, labels: np.ndarray, model: CountModel, seed: int, sweeps: int = MOST_SWEEPS
 ) -> Refined:
     """Climb the count model's likelihood from these labels. No block is ever emptied."""
+    k = int(labels.max()) + 1
     rng, scores = np.random.default_rng(seed), model.fit(matrix, labels, k)
     sizes = expected_sizes = np.bincount(labels, minlength=k).astype(np.float64)
-    for _ in range(MOST_SWEEPS):
+    for _ in range(sweeps):
         prior = np.log((expected_sizes + 1) / (len(labels) + k))
         votes = _vote(matrix, model, labels, replace(scores, base=scores.base + prior))
         height = scores.log_likelihood + sizes @ prior
-        result = Refined(labels, float(height + votes.doubt))
+        result = Refined(labels, float(height + DOUBT * votes.doubt))
         movers = rng.permutation(np.flatnonzero(votes.best != labels))
         if len(movers) <= SETTLED * len(labels):
             break

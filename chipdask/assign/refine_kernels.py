@@ -1,4 +1,4 @@
-"""The compiled loop that finds each node's likeliest block."""
+"""The compiled loops that find each node's likeliest block, and cut blocks in two."""
 
 import numpy as np
 
@@ -65,3 +65,24 @@ def best_blocks(
         for a in range(k):
             expected_sizes[a] += score[a] / mass
     return best, expected_sizes, doubt
+
+
+@fused_kernel
+def product_inside(
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
+    first: int,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    vector: np.ndarray,
+) -> np.ndarray:
+    """The weighted matrix times a vector, with only the entries inside a block."""
+    out = np.empty(len(starts) - 1, np.float32)
+    for row in range(len(out)):
+        block, subtotal = labels[first + row], 0.0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            other = column[entry]
+            subtotal += (labels[other] == block) * weights[kind[entry]] * vector[other]
+        out[row] = subtotal
+    return out

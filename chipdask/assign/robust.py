@@ -5,18 +5,21 @@ import numpy as np
 from chipdask.assign.count_model import CountModel
 from chipdask.assign.kmeans import rough_clusters
 from chipdask.assign.merging import MOST_BLOCKS, merge_blocks
-from chipdask.assign.refine import Refined, refine_all
-from chipdask.embed.spectra import Spectrum, regular_embedding
+from chipdask.assign.refine import Refined, refine
+from chipdask.assign.splitting import split_blocks
+from chipdask.embed.spectra import Spectrum, degree_embedding, regular_embedding
 from chipdask.embed.views import Views
-from chipdask.engine import Step
+from chipdask.engine import Step, stage
 from chipdask.matrix import CountMatrix
 
 SMALL_WORK = 2_000_000
 """Up to this many entries times blocks, every view gives starts, and not only the clearest."""
 TINY_WORK = 200_000
-"""Up to this many, there are twice the starts, and the best results are crossed."""
-CROSSINGS = (3, 3)
-"""In each round, the best result is crossed with this many others."""
+"""Up to this many, there are twice the starts."""
+REGROUP_WORK = 20_000_000
+"""Up to this many, blocks are regrouped for as long as it pays; beyond it, only twice."""
+MOST_REGROUPINGS = 10
+TRIAL_SWEEPS = 8
 SAME_START = 0.02
 """Starts that differ in less than this share of the nodes would end in the same place."""
 
@@ -42,10 +45,19 @@ def robust_blocks(views: Views, k: int, seed: int) -> tuple[np.ndarray, Spectrum
     starts: list[np.ndarray] = []
     for parts in embeddings:
         starts += _starts(matrix, model, regular_embedding(parts), k, seed, 1 + (work <= TINY_WORK))
-    results = _ranked(refine_all(matrix, model, _distinct(starts, k), k, seed))
-    if work <= TINY_WORK:
-        results = _cross(matrix, model, results, k, seed)
-    return results[0].labels, spectra[0]
+    # What the spectrum cannot show may lie in the degrees, or be plain only within one block.
+    hidden = max(*shown.values(), turning + 1) < k
+    if hidden:
+        rows = degree_embedding(matrix, spectra[0], max(shown[ranked[0]], 1))
+        starts += rough_clusters(matrix, rows, k, seed, 1)
+    with stage("refine"):
+        results = matrix.run_each(refine, _distinct(starts, k), model, seed)
+        # Rounded, so that of equal results the first wins on any machine.
+        best = max(results, key=lambda result: round(result.log_likelihood, 3))
+        if (hidden or work <= TINY_WORK) and k < MOST_BLOCKS:
+            rounds = MOST_REGROUPINGS if work <= REGROUP_WORK else 2
+            (best,) = matrix.run_each(_regroup, [best], model, seed, rounds)
+    return best.labels, spectra[0]
 
 
 def _starts(
@@ -61,23 +73,19 @@ def _starts(
     return starts
 
 
-def _cross(
-    matrix: CountMatrix, model: CountModel, results: list[Refined], k: int, seed: int
-) -> list[Refined]:
-    """Cut the best blocks along those of other results, join the pieces afresh and refine."""
-    best, waiting = results[0], results[1:]
-    for count in CROSSINGS:
-        others, waiting = waiting[:count], waiting[count:]
-        cuts = [np.unique(best.labels * k + o.labels, return_inverse=True)[1] for o in others]
-        cuts = [cut for cut in cuts if k <= cut.max() < MOST_BLOCKS]
-        starts = [merge_blocks(matrix, model, cut, k) for cut in cuts]
-        best = _ranked([best, *refine_all(matrix, model, starts, k, seed)])[0]
-    return [best]
-
-
-def _ranked(results: list[Refined]) -> list[Refined]:
-    # Rounded, so that of equal results the first wins on any machine.
-    return sorted(results, key=lambda result: -round(result.log_likelihood, 3))
+def _regroup(
+    matrix: CountMatrix, best: Refined, model: CountModel, seed: int, rounds: int
+) -> Refined:
+    """Halve the blocks, let the halves settle, and join the most alike, while that pays."""
+    k, rng = int(best.labels.max()) + 1, np.random.default_rng(seed)
+    for _ in range(rounds):
+        halves = split_blocks(matrix, model, best.labels, MOST_BLOCKS - k, rng)
+        halves = refine(matrix, halves, model, seed, TRIAL_SWEEPS).labels
+        trial = refine(matrix, merge_blocks(matrix, model, halves, k), model, seed)
+        if trial.log_likelihood < best.log_likelihood + 0.1:
+            break
+        best = trial
+    return best
 
 
 def _distinct(starts: list[np.ndarray], k: int) -> list[np.ndarray]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chipdask.embed.svd import Decomposition, Goal, Operator, factor_width, truncated_svd
-from chipdask.engine import Step, call, stage, total
+from chipdask.engine import Step, call, share, stage, total
 from chipdask.errors import DataWarning
 from chipdask.matrix import CountMatrix, Tile
 from chipdask.matrix.tiles import row_sums
@@ -76,10 +76,10 @@ def regular_spectrum(
 ) -> Spectrum:
     """The SVD of one view, regularised as the Bethe-Hessian is.
 
-    With strengths s (row sums of squared weights) and r^2 the mean excess strength, the
-    Bethe-Hessian is diag(s) + r^2 - 1 - r W, in units of a typical squared weight. By Sylvester's
-    law it has as many negative eigenvalues, at r and -r, as W scaled by that diagonal has singular
-    values above 1 / r. So one SVD gives both the embedding and the number of blocks.
+    The Bethe-Hessian of a weighted graph is 1 + diag(sum of J t) - J, where J = t / (1 - t^2) is
+    in proportion to an edge's weight, and the t^2 of a node's onward edges sum to 1 on average.
+    By Sylvester's law it has as many negative eigenvalues, for J and -J, as J scaled by that
+    diagonal has singular values above 1. So one SVD gives the embedding and the number of blocks.
 
     With `search`, only the vectors above the noise are wanted, up to `n_vectors` of them.
     """
@@ -89,11 +89,14 @@ def regular_spectrum(
     if square:
         weights = weights / np.sqrt(entries @ weights**4 / square)
     with stage("svd"):
-        strengths = [call(_strength, tile, weights**2) for tile in matrix.tiles]
-        moments = total([call(_moments, strength) for strength in strengths])
-        strengths, ((first, second),) = matrix.engine.run(strengths, [moments])
+        moments = total([call(_moments, tile, weights**2) for tile in matrix.tiles])
+        first, second = matrix.engine.fetch(moments)
         excess = max(second / first - 1 if first else 0, 1.5)
-        mass = matrix.engine.hold([call(_mass, strength, excess - 1) for strength in strengths])
+        couplings = _couplings(weights, entries, excess)
+        loads = couplings * _tanh(couplings)
+        mass = matrix.engine.hold([call(_mass, tile, loads) for tile in matrix.tiles])
+        # In this unit the largest singular value is about 1.
+        weights = couplings / np.sqrt(excess)
         # An empty diagonal would shift a dense matrix's whole spectrum by the mean weight.
         mean = float(entries @ weights) / (n * (n - 1))
         noise = float(np.sqrt(_restless_share(matrix, weights, mean) / excess))
@@ -107,13 +110,29 @@ def regular_spectrum(
         if not search:
             svd = truncated_svd(operator, Goal(n_vectors, tolerance, most), seed)
             return Spectrum(view, svd, noise, threshold)
-        wanted, patience = min(n_vectors, 12), int((4 if small else 1.2) * np.log(n))
+        wanted, patience = min(n_vectors, 12), int((4 if small else 2) * np.log(n))
         while True:
             goal = Goal(wanted, tolerance, most, threshold, patience)
             spectrum = Spectrum(view, truncated_svd(operator, goal, seed), noise, threshold)
             if min(spectrum.n_outliers, n_vectors) <= wanted or len(spectrum.svd.values) == n:
                 return spectrum
             wanted = min(n_vectors, 2 * wanted + 4)
+
+
+def _tanh(couplings: np.ndarray) -> np.ndarray:
+    """The t with t / (1 - t^2) = coupling."""
+    return 2 * couplings / (1 + np.sqrt(1 + 4 * couplings**2))
+
+
+def _couplings(weights: np.ndarray, entries: np.ndarray, excess: float) -> np.ndarray:
+    """The multiple of the weights at which chance alone is on the edge of making blocks.
+
+    `excess` is the mean sum of squared weights over a node's onward edges.
+    """
+    wanted, scale = entries @ weights**2 / excess, excess**-0.5
+    for _ in range(60 if wanted else 0):
+        scale *= np.sqrt(wanted / (entries @ _tanh(scale * weights) ** 2))
+    return scale * weights
 
 
 def _restless_share(matrix: CountMatrix, weights: np.ndarray, mean: float) -> float:
@@ -142,29 +161,33 @@ def paper_embedding(spectrum: Spectrum, k: int, undirected: bool) -> list[Step]:
 
 def regular_embedding(parts: list[tuple[Spectrum, int]]) -> list[Step]:
     """Unit rows of so many vectors from each spectrum, weighted by how far they can be trusted."""
-    scales = [
-        # Stored vectors carry the inverse root of the mass, which is about their noise level.
-        spectrum.trust(count) / max(spectrum.noise, 1e-6)
-        for spectrum, count in parts
-    ]
+    scales = [spectrum.trust(count) for spectrum, count in parts]
     chunks = zip(*(spectrum.svd.right for spectrum, _ in parts), strict=True)
     return [call(_rows, list(chunk), scales, True) for chunk in chunks]
+
+
+def degree_embedding(matrix: CountMatrix, spectrum: Spectrum, n_vectors: int) -> list[Step]:
+    """So many vectors, beside the log degrees out and in, which unit rows leave out."""
+    weights = share(np.log1p(np.column_stack([matrix.forward, matrix.backward])))
+    chunks = zip(regular_embedding([(spectrum, n_vectors)]), matrix.tiles, strict=True)
+    return [call(_with_degrees, rows, tile, weights) for rows, tile in chunks]
 
 
 def _unit_mass(tile: Tile) -> np.ndarray:
     return np.ones(tile.n_rows)
 
 
-def _strength(tile: Tile, squares: np.ndarray) -> np.ndarray:
-    return row_sums(tile, squares[:, None])[0]
-
-
-def _moments(strength: np.ndarray) -> np.ndarray:
+def _moments(tile: Tile, squares: np.ndarray) -> np.ndarray:
+    (strength,) = row_sums(tile, squares[:, None])
     return np.array([strength.sum(), strength @ strength])
 
 
-def _mass(strength: np.ndarray, regulariser: float) -> np.ndarray:
-    return (strength + regulariser).astype(np.float32)
+def _mass(tile: Tile, loads: np.ndarray) -> np.ndarray:
+    return (1 + row_sums(tile, loads[:, None])[0]).astype(np.float32)
+
+
+def _with_degrees(rows: np.ndarray, tile: Tile, weights: np.ndarray) -> np.ndarray:
+    return np.hstack([rows, np.log1p(row_sums(tile, weights).T) / 2], dtype=np.float32)
 
 
 def _rows(chunks: list[np.ndarray], scales: list[np.ndarray], unit: bool) -> np.ndarray:

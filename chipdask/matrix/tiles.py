@@ -5,12 +5,14 @@ second copy. An entry stores no counts but a *kind*: its row in the short table 
 (i to j, j to i) counts. Any weighting of the matrix is then one value per kind.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from chipdask.engine import Engine, Step, call, share, total
+from chipdask.engine import Engine, InlineEngine, Step, call, share, total
 from chipdask.matrix import kernels
 
 
@@ -90,6 +92,24 @@ class CountMatrix:
         shared = share(compact(labels, k))
         sums = [call(_block_sums, tile, shared, k, values) for tile in self.tiles]
         return np.moveaxis(self.engine.fetch(total(sums)), 2, 0)
+
+    def run_each(self, work: Callable[..., Any], cases: Sequence[Any], *common: Any) -> list[Any]:
+        """`work(matrix, case, *common)` for each case, where the work makes many passes.
+
+        A pass over a single tile is quicker than a trip to the scheduler, so each case is then
+        one task beside that tile.
+        """
+        if len(self.tiles) > 1:
+            return [work(self, case, *common) for case in cases]
+        given = (self.tiles[0], share(replace(self, engine=InlineEngine(), tiles=[])))
+        shared = [share(value) for value in common]
+        return self.engine.fetch_all(
+            [call(_beside, *given, share(work), share(case), *shared) for case in cases]
+        )
+
+
+def _beside(tile: Tile, bare: CountMatrix, work: Callable[..., Any], *args: Any) -> Any:
+    return work(replace(bare, tiles=[share(tile)]), *args)
 
 
 def compact(labels: np.ndarray, k: int) -> np.ndarray:
