@@ -39,12 +39,12 @@ def blocks_of(n_nodes):
     return pd.Series((np.arange(n_nodes) % 5 > 1).astype(np.int64), name="block")
 
 
-def result_of(rates, blocks, duration=1e9, clock=Clock(), **settings):  # noqa: B008
+def result_of(rates, blocks, duration=1e9, clock=Clock(), partners=1000, **settings):  # noqa: B008
     """A fit that found the truth, by default from so long a log that it has no doubt."""
     facts = LogFacts(0, 0, clock, 0.0, duration, 1.0, {}, (), {})
     settings = Settings(undirected=rates.undirected, **settings)
-    nodes = blocks.rename_axis("node").to_frame()
-    return Result(settings, facts, nodes, None, rates, 0.0, {}, None)
+    nodes = blocks.rename_axis("node").to_frame().assign(partners=partners)
+    return Result(settings, facts, nodes, None, rates, 0.0, {"rule": "given"}, None)
 
 
 def draw(rates, blocks, duration, seed=0):

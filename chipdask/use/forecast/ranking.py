@@ -33,7 +33,7 @@ def ranking_auc(
     if not len(starts):
         return areas
     with stage("forecast"):
-        outlook = Outlook.of(History.of(result, log), float(min(starts)), float(horizon), adapt)
+        outlook = Outlook.of(History.of(result, log, adapt), float(min(starts)), float(horizon))
         sender, receiver = _some_pairs(log.n_nodes)
         n_pairs = log.n_nodes * (log.n_nodes - 1) / (2 if log.undirected else 1)
         for row, start in enumerate(map(float, starts)):

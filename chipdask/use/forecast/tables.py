@@ -86,9 +86,9 @@ def forecast_log(
             stacklevel=4,
         )
     with stage("forecast"):
-        history = History.of(result, events_until(log, now) if now < log.end else log)
+        history = History.of(result, events_until(log, now) if now < log.end else log, adapt)
         cut = float(np.nextafter(now, np.inf))
-        outlook = Outlook.of(history, cut, length, adapt)
+        outlook = Outlook.of(history, cut, length)
         silence, drift = outlook.silence(cut), Drift.measure(outlook, cut)
         leaders = likeliest_pairs(outlook, silence, cut, top)
         volumes = volumes_of(outlook, silence, cut, cut)

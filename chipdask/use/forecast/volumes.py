@@ -23,11 +23,14 @@ def block_pairs(k: int, undirected: bool) -> tuple[np.ndarray, ...]:
 
 
 def volumes_of(outlook: Outlook, silence: Silence, cut: float, stop: float) -> Volumes:
-    log = outlook.history.log
-    parts = outlook.over_shards(_sum_by_block_pair, silence, cut, stop, log.undirected)
-    a, b = block_pairs(len(silence.base), log.undirected)
-    sums = log.engine.fetch(total(parts))[a, b]
-    observed, cells = sums[:, -1], sums[:, :-1] + outlook.silent_totals(silence)[a, b]
+    log, block_of = outlook.history.log, outlook.history.nodes.block_of
+    sums = log.engine.fetch(total(outlook.over_shards(_sum_by_classes, silence, cut, stop)))
+    sums[..., :-1] += outlook.silent_totals(silence)
+    sums[block_of[-1]] += sums[-1]
+    sums[:, block_of[-1]] += sums[:, -1]
+    a, b = block_pairs(len(block_of) - 1, log.undirected)
+    cells = sums[a, b] + sums[b, a] * (log.undirected & (a != b))[:, None]
+    observed = cells[:, -1]
     # A block's own volume, like the total, holds both directions of a pair, which move together.
     variance = np.where(a == b, cells[:, COVARIANCE], cells[:, VARIANCE])
     return Volumes(
@@ -37,10 +40,9 @@ def volumes_of(outlook: Outlook, silence: Silence, cut: float, stop: float) -> V
     )
 
 
-def _sum_by_block_pair(prospects: Prospects, undirected: bool) -> np.ndarray:
-    """(k, k, 5): what the pairs' histories add to the four statistics, and the events."""
+def _sum_by_classes(prospects: Prospects) -> np.ndarray:
+    """(classes, classes, 5): what the histories add to the four statistics, and the events."""
     k, labels = len(prospects.silence.base), prospects.silence.labels
-    a, b = labels[prospects.sender].astype(np.int64), labels[prospects.receiver].astype(np.int64)
-    cell = np.minimum(a, b) * k + np.maximum(a, b) if undirected else a * k + b
+    cell = labels[prospects.sender].astype(np.int64) * k + labels[prospects.receiver]
     columns = (*prospects.added.T, prospects.observed)
     return np.column_stack([np.bincount(cell, c, k * k) for c in columns]).reshape(k, k, -1)

@@ -16,7 +16,8 @@ from chipdask.engine import call, share, total
 from chipdask.shard import Shard
 from chipdask.use.outlook import backtest, kernels
 from chipdask.use.outlook.backtest import EVIDENCE, FORGETTING, N_BINS, Memory
-from chipdask.use.outlook.history import History, Population, arrays_of, ends_of
+from chipdask.use.outlook.history import History, arrays_of, ends_of
+from chipdask.use.outlook.population import Population
 
 SAMPLED_NODES = 2048
 LOYALTIES = np.array([0, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97])
@@ -41,7 +42,7 @@ class Habits:
     def learn(cls, history: History, cut: float, horizon: float) -> "Habits":
         """From the events before `cut`, for windows about `horizon` long."""
         length = cut - history.log.start
-        if length <= 1e-6 * horizon:
+        if not history.adapt or length <= 1e-6 * horizon:
             return cls.none()
         habits = cls(_learn_memory(history, cut, horizon), length)
         return cls(habits.memory, length, _learn_loyalty(history, habits, cut))
@@ -70,14 +71,14 @@ class Habits:
 
 def pair_totals(nodes: Population, factors: np.ndarray, undirected: bool) -> np.ndarray:
     """(k, k): the sum of sending times receiving factors over each block pair's pairs."""
-    sums = np.outer(nodes.by_block(factors[:, 0]), nodes.by_block(factors[:, 1]))
-    sums = np.maximum(sums - np.diag(nodes.by_block(factors.prod(axis=1))), 0)
+    sums = np.outer(nodes.by_class(factors[:, 0]), nodes.by_class(factors[:, 1]))
+    sums = np.maximum(sums - np.diag(nodes.by_class(factors.prod(axis=1))), 0)
     return np.triu(sums) - np.diag(np.diag(sums)) / 2 if undirected else sums
 
 
 def _exposure(history: History) -> np.ndarray:
     """(nodes, 2): the rates at which the model has each node open and receive conversations."""
-    mu, sizes = history.rates.mu, history.nodes.by_block()
+    mu, sizes = history.rates.mu, history.nodes.by_class()
     partners = np.maximum(sizes - np.eye(len(sizes)), 0)
     rates = np.column_stack([(mu * partners).sum(axis=1), (mu.T * partners).sum(axis=1)])
     return rates[history.nodes.labels]

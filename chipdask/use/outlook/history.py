@@ -12,9 +12,7 @@ from chipdask.model.result import Result
 from chipdask.read import Clock
 from chipdask.shard import Shard, ShardedLog
 from chipdask.use.outlook import kernels
-
-LEAST_BASELINE = 1e-10
-"""Events per pair over the fitted window. A floor, so that nothing is infinitely surprising."""
+from chipdask.use.outlook.population import Population, class_rates
 
 
 def usable_rates(result: Result) -> Rates:
@@ -36,49 +34,21 @@ def clock_of(result: Result, clock: Clock) -> Clock:
 
 
 @dataclass(frozen=True)
-class Population:
-    """The log's nodes in the order of their codes, then those that only the model knows."""
-
-    ids: pd.Index
-    labels: np.ndarray
-    n_blocks: int
-    n_new: int
-    """How many the model has not seen. They are in its largest block."""
-
-    @classmethod
-    def of(cls, result: Result, ids: pd.Index) -> "Population":
-        fitted = result.nodes.index
-        if pd.api.types.is_integer_dtype(fitted) != pd.api.types.is_integer_dtype(ids):
-            fitted, ids = fitted.astype(str), ids.astype(str)
-        rows = fitted.get_indexer(ids)
-        absent = np.ones(len(fitted), bool)
-        absent[rows[rows >= 0]] = False
-        labels = np.where(rows >= 0, result.labels[rows], result.sizes.argmax())
-        return cls(
-            ids.append(fitted[absent]) if absent.any() else ids,
-            np.concatenate([labels, result.labels[absent]]).astype(np.int32),
-            result.n_blocks,
-            int((rows < 0).sum()),
-        )
-
-    def by_block(self, values: np.ndarray | None = None) -> np.ndarray:
-        """The sum of a value of each node, or the number of nodes, in each block."""
-        return np.bincount(self.labels, values, self.n_blocks).astype(np.float64)
-
-
-@dataclass(frozen=True)
 class History:
     log: ShardedLog
     nodes: Population
     rates: Rates
+    """Between the population's classes, which stand for blocks in all that is worked out."""
+    adapt: bool
+    """Whether to go beyond the model, with what the history shows of nodes, pairs and drift."""
     shared_labels: Step
     shared_rates: Step
     chances: list[Step]
     """For each shard, held beside it: each event's chance of having opened a conversation."""
 
     @classmethod
-    def of(cls, result: Result, log: ShardedLog) -> "History":
-        rates = usable_rates(result)
+    def of(cls, result: Result, log: ShardedLog, adapt: bool = True) -> "History":
+        usable_rates(result)
         clock_of(result, log.clock)
         nodes = Population.of(result, log.ids)
         if nodes.n_new == log.n_nodes:
@@ -87,25 +57,19 @@ class History:
                 f"{str(log.ids[0])!r}, the model {str(result.nodes.index[0])!r}); check that the "
                 "model is this log's, and --sender and --receiver."
             )
-        # One layout for every model, so that each kernel is compiled once.
-        mu, decays, own, reply = (
-            np.require(array, np.float64, ["C", "W"])
-            for array in (rates.mu, rates.decays, rates.own, rates.reply)
-        )
-        mu = np.maximum(mu, LEAST_BASELINE / result.log.duration)
-        rates = Rates(mu, decays, own, reply, rates.undirected)
+        rates = class_rates(result, adapt)
         labels, shared = log.engine.hold([share(nodes.labels), share(rates)])
         chances = log.engine.hold([call(_chances, shard, labels, shared) for shard in log.shards])
-        return cls(log, nodes, rates, labels, shared, chances)
+        return cls(log, nodes, rates, adapt, labels, shared, chances)
 
     def pair_table(self, sender: np.ndarray, receiver: np.ndarray) -> pd.DataFrame:
         """The user's ids and the blocks of pairs of codes; if undirected, the smaller id first."""
-        ids, labels = self.nodes.ids, self.nodes.labels.astype(np.int64)
+        ids, block = self.nodes.ids, self.nodes.blocks
         if self.log.undirected:
             sender, receiver = np.where(
                 ids[sender] < ids[receiver], [sender, receiver], [receiver, sender]
             )
-        blocks = {"sender_block": labels[sender], "receiver_block": labels[receiver]}
+        blocks = {"sender_block": block(sender), "receiver_block": block(receiver)}
         return pd.DataFrame({"sender": ids[sender], "receiver": ids[receiver], **blocks})
 
 

@@ -78,8 +78,8 @@ class Outlook:
     """The two tables of `response.respond`."""
 
     @classmethod
-    def of(cls, history: History, cut: float, horizon: float, adapt: bool = True) -> "Outlook":
-        """With habits learnt from the events before `cut`, or with none unless it is to `adapt`."""
+    def of(cls, history: History, cut: float, horizon: float) -> "Outlook":
+        """With habits learnt from the events before `cut`."""
         base, pending, n_damped = _tabulate(history, horizon)
         if n_damped:
             warnings.warn(
@@ -88,8 +88,7 @@ class Outlook:
                 DataWarning,
                 stacklevel=4,
             )
-        habits = Habits.learn(history, cut, horizon) if adapt else Habits.none()
-        return cls(history, horizon, habits, base, pending)
+        return cls(history, horizon, Habits.learn(history, cut, horizon), base, pending)
 
     def over(self, horizon: float) -> "Outlook":
         """The same habits, for windows of another length."""
@@ -126,6 +125,7 @@ def _tabulate(history: History, horizon: float) -> tuple[np.ndarray, Step, int]:
     parts = [call(_respond, history.shared_rates, horizon, *rows) for rows in pairwise(edges)]
     tables = [call(_join, parts, table) for table in range(3)]
     (pending,), (base, damped) = history.log.engine.run([tables[1]], [tables[0], tables[2]])
+    damped = damped[:-1, :-1]  # The last class repeats a block's weights.
     return base, pending, int((np.triu(damped) if history.log.undirected else damped).sum())
 
 

@@ -90,8 +90,8 @@ def score_log(
             stacklevel=4,
         )
     with stage("score"):
-        history = History.of(result, log)
-        outlook = Outlook.of(history, cut, log.end - cut, adapt)
+        history = History.of(result, log, adapt)
+        outlook = Outlook.of(history, cut, log.end - cut)
         silence = outlook.silence(cut)
         parts = outlook.over_shards(_summarise, silence, cut, np.inf, top)
         leaders, sums = log.engine.fetch_all(
@@ -150,8 +150,8 @@ def _silent_node_totals(history: History, silence: Silence, statistic: int) -> n
     base, labels = silence.base[..., statistic], silence.labels
     sending, receiving = silence.factors.T
     with_itself = sending * receiving * base[labels, labels]
-    sent = sending * (base @ history.nodes.by_block(receiving))[labels] - with_itself
-    received = receiving * (history.nodes.by_block(sending) @ base)[labels] - with_itself
+    sent = sending * (base @ history.nodes.by_class(receiving))[labels] - with_itself
+    received = receiving * (history.nodes.by_class(sending) @ base)[labels] - with_itself
     return np.maximum(sent if history.log.undirected else sent + received, 0)
 
 
@@ -162,7 +162,7 @@ def _node_table(
     score = -log_tails(observed[active], mean[active], variance[active])
     rows = best_rows(active, active, score, top)
     nodes, codes = history.nodes, active[rows]
-    table = pd.DataFrame({"node": nodes.ids[codes], "block": nodes.labels[codes].astype(np.int64)})
+    table = pd.DataFrame({"node": nodes.ids[codes], "block": nodes.blocks(codes)})
     return table.assign(**_verdicts(observed[codes], mean[codes], score[rows]))
 
 
