@@ -50,7 +50,7 @@ def command(
     **scoring: Any,
 ) -> None:
     """Compare models and numbers of groups on a log's last events."""
-    fits = {
+    fits: dict[str, Any] = {
         "n_blocks": [parse_blocks(k) for k in blocks.split(",")],
         "model": [name.strip() for name in model.split(",")],
         "auc_starts": _starts(auc_starts) if auc_starts else None,

@@ -37,7 +37,7 @@ def cost_of_choosing(counts: Counts) -> float:
 def merged_streams(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Streams:
     """Streams with one run per cell. That takes a second shuffle, and a cell cannot be split."""
     layout = share(Streams.of(log, labels, counts, strict=False).layout)
-    n_parts = min(len(log.shards), np.count_nonzero(counts.events))
+    n_parts = min(len(log.shards), int(np.count_nonzero(counts.events)))
     routed = [call(_route, shard, layout, n_parts) for shard in log.shards]
     held = log.engine.hold([call(_merge, runs) for runs in exchange(log.engine, routed, n_parts)])
     watched = (counts.pairs > 0) * 1.0

@@ -68,7 +68,7 @@ class CHIP(BlockModel):
         counts_only: bool = False,
         random_state: int | None = 0,
     ) -> None:
-        vars(self).update(_parameters(locals()))
+        _keep(locals())
 
 
 class Reciprocal(BlockModel):
@@ -129,12 +129,13 @@ class BHM(BlockModel):
         largest_component: bool = False,
         random_state: int | None = 0,
     ) -> None:
-        vars(self).update(_parameters(locals()))
+        _keep(locals())
 
 
-def _parameters(arguments: dict[str, object]) -> dict[str, object]:
+def _keep(arguments: dict[str, object]) -> None:
     """scikit-learn reads parameters from each class's signature, and wants them kept as given."""
-    return {name: value for name, value in arguments.items() if name != "self"}
+    for name in arguments.keys() - {"self"}:
+        setattr(arguments["self"], name, arguments[name])
 
 
 def load(path: Location, *, storage_options: Options = None) -> BlockModel:

@@ -50,7 +50,7 @@ def excitation_table(rates: Rates) -> pd.DataFrame:
     a, b, _ = np.indices(rates.own.shape)
     columns = {"sender_block": a, "receiver_block": b, "decay": rates.decays}
     columns |= {"self": rates.own, "reply": rates.reply}
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 
 
 def load_result(path: Location, storage_options: Options = None) -> Result:
