@@ -82,7 +82,7 @@ def intervals(
     check_choice("The parameter", parameter, ("mu", "m", "alpha", "beta"))
     check_count("top", top)
     known = rate_figures.has_values(fit, parameter)
-    figure = rate_figures.intervals(fit, parameter, top, level) if known else None
+    figure = rate_figures.intervals(fit, parameter, fit.intervals(top, level)) if known else None
     return _draw(figure, ax, f"intervals for {parameter}")
 
 
@@ -109,13 +109,12 @@ def pair_counts(model: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _read(model: Any) -> Reading:
-    result = getattr(model, "_result", None)
-    if result is None:
+    if not hasattr(type(model), "_result"):
         raise InputError(
-            f"Plots need a fitted model, and this {type(model).__name__} is not one; "
-            "call its fit, or chipdask.load."
+            f"Plots take a fitted model, not a {type(model).__name__}; "
+            "chipdask.load opens a saved one."
         )
-    return Reading(result)
+    return Reading(model._result)
 
 
 def _draw(figure: Chart | Grid | None, ax: Axes | None, lacking: str) -> Axes:

@@ -59,10 +59,8 @@ def _count(
 ) -> np.ndarray:
     first, width, n_bins = grid
     counts = np.zeros((k, n_bins))
-    sides = [(shard.low, shard.high), (shard.high, shard.low)][: 1 + undirected]
-    for one, other in sides:
-        senders = np.column_stack([labels.take(one), labels.take(other)]).ravel()
-        kernels.count_by_time(
-            senders.astype(np.int32), shard.bounds, shard.time, first, width, counts
-        )
-    return counts / len(sides)
+    ends = labels.take(shard.low).astype(np.int32), labels.take(shard.high).astype(np.int32)
+    kernels.count_by_time(*ends, shard.bounds, shard.time, first, width, counts)
+    if undirected:
+        kernels.count_by_time(*ends[::-1], shard.bounds, shard.time, first, width, counts)
+    return counts / (1 + undirected)

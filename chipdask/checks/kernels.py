@@ -88,7 +88,9 @@ def sum_waits(
     high: np.ndarray,
     bounds: np.ndarray,
     time: np.ndarray,
+    labels: np.ndarray,
     slots: np.ndarray,
+    undirected: bool,
     shares: np.ndarray,
     salt: int,
     window: tuple[float, float],
@@ -97,16 +99,18 @@ def sum_waits(
 ) -> np.ndarray:
     """(block pairs, classes, 4): the sums over a sample of a shard's directed pairs.
 
-    `slots` gives each run's block pair, or -1 to leave it out; `shares`, `mu` and `terms` have a
-    row for each block pair.
+    `slots` is (k, k): a block pair's row in `shares`, `mu` and `terms`, or -1 to leave it out.
     """
     sums = np.zeros((len(mu), N_CLASSES, 4))
     state = np.empty((terms.shape[1], 2))
-    replies = (terms[:, :, 2] > 0).any()
+    replies, largest_share = (terms[:, :, 2] > 0).any(), shares.max()
     for pair in range(len(low)):
         lot = pair_lot(low[pair] + salt, high[pair])
-        for run in range(2 * pair, 2 * pair + 2):
-            slot, other = slots[run], run ^ 1
+        if lot >= largest_share:
+            continue
+        a, b = labels[low[pair]], labels[high[pair]]
+        for run in range(2 * pair, 2 * pair + 2 - undirected):
+            slot, other = slots[b, a] if run & 1 else slots[a, b], run ^ 1
             if slot >= 0 and lot < shares[slot]:
                 own = (np.int64(bounds[run]), np.int64(bounds[run + 1]))
                 back = (np.int64(bounds[other]), np.int64(bounds[other + replies]))
@@ -134,19 +138,20 @@ def sum_merged_waits(
 
 @kernel
 def count_by_time(
-    senders: np.ndarray,
+    forth: np.ndarray,
+    back: np.ndarray,
     bounds: np.ndarray,
     time: np.ndarray,
     first: float,
     width: float,
     counts: np.ndarray,
 ) -> None:
-    """Add each event to `counts[block, bin]`, given the block of each run's sender."""
-    # Marking where runs begin spares a mispredicted branch for every one of these short runs.
-    run_at = np.zeros(len(time) + 1, np.int32)
-    for run in range(len(senders)):
-        run_at[bounds[run]] = run
-    run, last = 0, counts.shape[1] - 1
+    """Add each event to `counts[block, bin]`, given each pair's sending block either way."""
+    last = counts.shape[1] - 1.0
+    one, pair = np.uint64(1), np.uint64(0)
+    # One flat loop: a loop for each of these short runs would be mispredicted every time.
     for event in range(len(time)):
-        run = max(run, run_at[event])
-        counts[senders[run], min(max(int((time[event] - first) / width), 0), last)] += 1.0
+        pair += np.uint64(event >= bounds[pair + pair + one + one])
+        block = forth[pair] + (back[pair] - forth[pair]) * (event >= bounds[pair + pair + one])
+        place = min(max((time[event] - first) / width, 0.0), last)
+        counts[np.uint64(block), np.uint32(place)] += 1.0

@@ -12,7 +12,9 @@ from chipdask.checks.binned_matrix import Totals
 from chipdask.dynamics.rates import Rates
 from chipdask.matrix import CountMatrix
 
-SIMULATED_EVENTS = 300_000
+SIMULATED_EVENTS = (10_000, 300_000)
+"""Between these limits, a simulation has `REPLICATES` times the events of the log."""
+REPLICATES = 5
 RUNAWAY = 10
 """A simulation that outgrows its plan this many times is stopped, as its rates are explosive."""
 
@@ -61,7 +63,8 @@ def _simulate(
     if not active[-1] > 0:
         return np.zeros(0, np.int64), 0.0
     mean_events = max(totals.events.sum(), couples @ starts) / active[-1]
-    n = max(1, int(SIMULATED_EVENTS / max(mean_events, 3)))
+    budget = np.clip(REPLICATES * totals.events.sum(), *SIMULATED_EVENTS)
+    n = max(1, int(budget / max(mean_events, 3)))
     cell = np.searchsorted(active, (np.arange(n) + 0.5) / n * active[-1])
     a, b, forward, starts = a[cell], b[cell], forward[cell], starts[cell]
 
@@ -76,7 +79,7 @@ def _simulate(
     sender, receiver = np.column_stack([a, b]).ravel(), np.column_stack([b, a]).ravel()
     weights = np.hstack([rates.own[sender, receiver], rates.reply[receiver, sender]])
     decays = np.hstack([rates.decays[sender, receiver], rates.decays[receiver, sender]])
-    limit = RUNAWAY * max(SIMULATED_EVENTS, mean_events)
+    limit = RUNAWAY * max(budget, mean_events)
     counts = _grow(run, time, weights, decays * duration, limit, rng)
     return counts, active[-1] / n
 

@@ -36,15 +36,6 @@ class _Pass:
     mu: np.ndarray
     terms: np.ndarray
 
-    def slots(self, shard: Shard) -> np.ndarray:
-        """The row of each of a shard's runs."""
-        a, b = (self.labels.take(nodes).astype(np.intp) for nodes in (shard.low, shard.high))
-        slots = np.full((len(a), 2), -1, np.int32)
-        slots[:, 0] = self.slot.take(a * len(self.slot) + b)
-        if not self.undirected:
-            slots[:, 1] = self.slot.take(b * len(self.slot) + a)
-        return slots.ravel()
-
 
 def residual_tables(
     log: ShardedLog,
@@ -119,8 +110,9 @@ def _pair_sums(log: ShardedLog, plan: _Pass, silent: np.ndarray, seed: int) -> n
 
 
 def _waits(shard: Shard, plan: _Pass, salt: int) -> np.ndarray:
-    pairs = (shard.low, shard.high, shard.bounds, shard.time, plan.slots(shard))
-    return kernels.sum_waits(*pairs, plan.shares, salt, plan.window, plan.mu, plan.terms)
+    pairs = (shard.low, shard.high, shard.bounds, shard.time)
+    cells = (plan.labels, plan.slot, plan.undirected, plan.shares)
+    return kernels.sum_waits(*pairs, *cells, salt, plan.window, plan.mu, plan.terms)
 
 
 def _merged_sums(
@@ -140,7 +132,8 @@ def _merged_sums(
 
 
 def _beginning(shard: Shard, plan: _Pass, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    slots = np.repeat(plan.slots(shard), np.diff(shard.bounds))
+    a, b = plan.labels[shard.low], plan.labels[shard.high]
+    slots = np.column_stack([plan.slot[a, b], plan.slot[b, a]]).repeat(np.diff(shard.bounds))
     kept = (slots >= 0) & (shard.time <= ends[slots])
     return slots[kept], shard.time[kept]
 

@@ -135,12 +135,8 @@ def pair_counts(fit: Reading) -> Chart:
     table = fit.result.checks.pair_counts
     observed, expected = table["observed"].to_numpy(), table["expected"].to_numpy()
     labels = [
-        brief(high)
-        if low == high
-        else f"{low}\u2013{high}"
-        if high < 999
-        else f"\u2264{brief(high)}"
-        for low, high in table[["min_events", "max_events"]].to_numpy()
+        "\u2013".join(dict.fromkeys(map(brief, ends)))
+        for ends in table[["min_events", "max_events"]].to_numpy()
     ]
     y = log_axis(0.5, max(2 * observed.max(), 2 * expected.max(), 10), "pairs (log scale)")
     return Chart(

@@ -1,14 +1,19 @@
 """What a fit found, in sentences for someone who knows the data and not the model."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from chipdask.checks.significance import CLOSE, GOOD, LEAST_EVENTS, POOR, UNCHECKED
 from chipdask.report.reading import Reading
-from chipdask.report.wording import as_typed, listed, number, percent, several
+from chipdask.report.wording import as_typed, listed, number, percent, rough_length, several
 
+NEAR = 0.9
+LEAST_M = 0.05
+"""Below this, events are not called bursty."""
 _RULES = {
     "given": "You asked for this number.",
     "known": "You supplied them.",
@@ -28,7 +33,8 @@ class Finding:
 
 
 def find(fit: Reading) -> list[Finding]:
-    makers = (_groups, _busiest, _burstiest, _burst_length, _replies, _agreement)
+    length = _follow_ups if fit.result.settings.model == "reciprocal" else _burst_length
+    makers = (_groups, _busiest, _burstiest, length, _agreement)
     return [finding for make in makers if (finding := make(fit))]
 
 
@@ -46,7 +52,9 @@ def _groups(fit: Reading) -> Finding:
         return Finding("Groups", headline, f"{detail} The most active are {leaders}.", "groups")
     pairs = fit.pairs
     inside = pairs[pairs["sender_block"] == pairs["receiver_block"]]
-    share, chance = (inside[name].sum() / pairs[name].sum() for name in ("n_events", "n_pairs"))
+    share = inside["n_events"].sum() / fit.result.log.n_events
+    totals = fit.result.nodes.groupby("block")[["sent", "received"]].sum()
+    chance = (totals / totals.sum()).prod(axis=1).sum()
     span = f"{sizes.min():,} to " * int(sizes.min() < sizes.max()) + several(sizes.max(), "node")
     detail = (
         f"{_RULES.get(rule, '')} They have {span} each. Events stay within a group "
@@ -55,80 +63,105 @@ def _groups(fit: Reading) -> Finding:
     return Finding("Groups", f"The nodes fall into {fit.k:,} groups", detail.strip(), "groups")
 
 
+def _rivals(sizes: pd.Series) -> str:
+    """A narrow win should not read as a clear one."""
+    others = int((sizes >= NEAR * sizes.max()).sum()) - 1
+    if others == 1:
+        return " One other pair of groups comes close."
+    return f" Another {others:,} pairs of groups come close." if others else ""
+
+
 def _busiest(fit: Reading) -> Finding:
     pairs, log = fit.pairs, fit.result.log
     most = pairs.iloc[0]
     if fit.k == 1:
-        headline = f"{percent(most['n_active_pairs'] / most['n_pairs'])} of pairs ever interact"
-        detail = (
-            f"That is {most['n_active_pairs']:,.0f} of {several(most['n_pairs'], 'pair')}, "
-            f"with {number(log.n_events / most['n_active_pairs'])} events each on average."
-        )
-        return Finding("Activity", headline[0].upper() + headline[1:], detail, "rates")
-    keenest = fit.solid_pairs.loc[fit.solid_pairs["rate"].idxmax()]
-    times = keenest["rate"] * log.duration * pairs["n_pairs"].sum() / log.n_events
-    also = "it is also the most intense" if keenest.name == most.name else "the most intense is"
-    where = "" if keenest.name == most.name else f" {_where(fit, keenest)}"
+        active, possible = most["n_active_pairs"], most["n_pairs"]
+        headline = f"{percent(active / possible).capitalize()} of pairs ever interact"
+        each = number(log.n_events / active, 2)
+        detail = f"That is {active:,.0f} of {possible:,.0f}, with {each} events each on average."
+        return Finding("Activity", headline, detail, "rates")
+    rates = fit.solid_pairs["rate"]
+    times = number(rates.max() * log.duration * pairs["n_pairs"].sum() / log.n_events, 2)
+    where = _where(fit, pairs.loc[rates.idxmax()])
+    keenest = "it still leads" if rates.idxmax() == most.name else f"it is heaviest {where}"
     detail = (
-        f"It has {several(most['n_events'], 'event')}, {percent(most['n_events'] / log.n_events)} "
-        f"of the log. Pair for pair, {also}{where}, at {number(times, 2)} times the average rate."
+        f"That is {several(most['n_events'], 'event')}, {percent(most['n_events'] / log.n_events)} "
+        f"of the log.{_rivals(pairs['n_events'])} Allowing for the groups' sizes {keenest}, "
+        f"at {times} times the average rate."
     )
     return Finding("Busiest", f"Traffic is heaviest {_where(fit, most)}", detail, "rates")
 
 
-def _burst_size(m: float) -> str:
-    if m >= 0.99:
-        return f"each event prompts {m:.2f} more, so activity keeps itself going"
-    return f"each event prompts {m:.2f} more, so a burst averages {number(1 / (1 - m), 2)} events"
+def _runs_on(fit: Reading, m: float, delay: float) -> bool:
+    """Whether bursts are so long that the window shows only their beginnings."""
+    return m >= 0.99 or delay / (1 - m) > fit.result.log.duration / 2
 
 
 def _burstiest(fit: Reading) -> Finding | None:
     if not fit.is_bursty:
         return None
-    pairs, typical = fit.solid_pairs, fit.typical("m")
+    pairs = fit.solid_pairs
     top = pairs.loc[pairs["m"].idxmax()]
-    if top["m"] < 0.05:
+    if top["m"] < LEAST_M:
         detail = "An event hardly raises the chance of another soon after."
         return Finding("Bursts", "Events do not come in bursts", detail, "rates")
+    detail = f"an event prompts {top['m']:.2f} follow-ups on average, so "
+    if _runs_on(fit, top["m"], top["delay"]):
+        detail += "contact tends to carry on once it has begun."
+    else:
+        detail += f"a burst averages {number(1 / (1 - top['m']), 2)} events."
     if fit.k == 1:
-        detail = f"On average {_burst_size(top['m'])}."
-        return Finding("Bursts", "Events come in bursts", detail, "rates")
-    detail = f"There, {_burst_size(top['m'])}. Across the log, the typical figure is {typical:.2f}."
+        return Finding("Bursts", "Events come in bursts", detail.capitalize(), "rates")
+    rivals = _rivals(1 / (1 - pairs["m"].clip(upper=0.99)))
+    detail = f"There, {detail}{rivals} The log's typical figure is {fit.typical('m'):.2f}."
     return Finding("Burstiest", f"Bursts are largest {_where(fit, top)}", detail, "rates")
 
 
 def _burst_length(fit: Reading) -> Finding | None:
-    delay, m, show = fit.typical("delay"), fit.typical("m"), fit.clock.show_duration
-    if not (np.isfinite(delay) and m >= 0.05):
+    delay, m, show = fit.typical("delay"), fit.typical("m"), partial(rough_length, fit.clock)
+    if not (np.isfinite(delay) and m >= LEAST_M):
         return None
     headline = f"A follow-up comes after about {show(delay)}"
-    detail = ""
-    if fit.result.settings.model == "reciprocal":
-        detail = "That is the middle of a wide range: this model mixes fast and slow follow-ups."
-    elif m < 0.99:
+    if _runs_on(fit, m, delay):
+        detail = "Bursts outlast much of the log, so they are lasting ties more than conversations."
+    else:
         headline = f"A burst fades over about {show(delay / (1 - m))}"
-        detail = (
-            f"Within it, a follow-up comes about {show(delay)} after the event that prompts it."
-        )
-    delays = fit.solid_pairs.dropna(subset="delay").query("m >= 0.05").head(100)
-    if len(delays) > 1 and delays["delay"].max() > 1.5 * delays["delay"].min():
+        detail = f"Within it, each follow-up comes about {show(delay)} after its cause."
+    delays = fit.solid_pairs[fit.solid_pairs["m"] >= LEAST_M].head(100)
+    if delays["delay"].max() > 1.5 * delays["delay"].min():
         fast, slow = delays.loc[delays["delay"].idxmin()], delays.loc[delays["delay"].idxmax()]
         detail += (
-            f" That ranges from {show(fast['delay'])} ({_where(fit, fast)}) "
-            f"to {show(slow['delay'])} ({_where(fit, slow)})."
+            f" The wait is shortest {_where(fit, fast)} ({show(fast['delay'])}) "
+            f"and longest {_where(fit, slow)} ({show(slow['delay'])})."
         )
-    return Finding("Burst length", headline, detail.strip(), "rates")
+    return Finding("Burst length", headline, detail, "rates")
 
 
-def _replies(fit: Reading) -> Finding | None:
-    if "m_reply" not in fit.pairs or fit.undirected:
+def _follow_ups(fit: Reading) -> Finding | None:
+    """The reciprocal model's time scales lie too far apart for one burst length."""
+    delays, own, reply = fit.follow_ups
+    if (own + reply).sum() < LEAST_M:
         return None
-    result = fit.result
-    events = result.matrix("n_events") / result.log.n_events
-    replies = 100 * (events.T * result.matrix("m_reply")).sum()
-    repeats = 100 * (events * result.matrix("m_self")).sum()
-    detail = f"They also prompt {repeats:.0f} more from the same sender to the same receiver."
-    return Finding("Replies", f"Every 100 events draw about {replies:.0f} replies", detail, "rates")
+
+    def by(weights: np.ndarray, share: float) -> str:
+        ages = np.geomspace(delays[0] / 20, delays[-1] * 3, 400)
+        arrived = -np.expm1(-ages[:, None] / delays) @ weights / weights.sum()
+        return rough_length(fit.clock, np.interp(share, arrived, ages))
+
+    if reply.sum() < LEAST_M:
+        detail = f"The quickest tenth come within {by(own + reply, 0.1)}."
+        detail += " Replies play little part." * (not fit.undirected)
+        headline = f"Half of all follow-ups come within {by(own + reply, 0.5)}"
+        return Finding("Burst length", headline, detail, "rates")
+    detail = f"Every 100 events draw about {100 * reply.sum():.0f} replies."
+    if own.sum() >= LEAST_M:
+        detail += (
+            f" They also prompt {100 * own.sum():.0f} repeats in the same direction, "
+            f"half of them within {by(own, 0.5)}."
+        )
+    return Finding(
+        "Burst length", f"Half of all replies come within {by(reply, 0.5)}", detail, "rates"
+    )
 
 
 def _agreement(fit: Reading) -> Finding:
@@ -140,7 +173,7 @@ def _agreement(fit: Reading) -> Finding:
         return Finding("Fit", "The timing of events was not checked", reason, "checks")
     checked = fit.pairs.dropna(subset="misfit")
     size = np.average(checked["misfit"], weights=checked["n_events"])
-    detail = f"It misplaces {percent(size)} of the waits between events"
+    detail = f"It expects {percent(size)} of the events sooner or later than they come"
     if fit.fits_poorly:
         headline = "The model misses much of the timing"
         detail += ". Read burst sizes and lengths as rough averages."
@@ -153,5 +186,6 @@ def _agreement(fit: Reading) -> Finding:
     if fit.k > 1:
         counts = checked["verdict"].value_counts()
         parts = [f"{name} for {counts[name]:,}" for name in (GOOD, CLOSE, POOR) if name in counts]
-        detail += f" Of {len(checked):,} pairs of groups checked, the fit is {listed(parts)}."
+        verdict = listed(parts) if len(parts) > 1 else f"{counts.index[0]} for all"
+        detail += f" Of {len(checked):,} pairs of groups checked, the fit is {verdict}."
     return Finding("Fit", headline, detail, "checks")

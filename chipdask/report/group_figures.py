@@ -130,7 +130,10 @@ def count_matrix(fit: Reading) -> Grid:
     zoom = side / n_nodes
     shown = np.searchsorted(edges, (np.arange(side) + 0.5) / zoom, side="right") - 1
     low, high = np.nanquantile(density, [0.01, 0.995])
-    roomy = np.flatnonzero(sizes >= n_nodes / 30) if fit.k > 1 else []
+    centres, named = first_node + sizes / 2, [0] * (fit.k > 1)
+    for b in range(1, fit.k):
+        if centres[b] - centres[named[-1]] >= n_nodes / 18:
+            named.append(b)
     cell = "one pair of nodes" if side == n_nodes else "the average over a batch of pairs"
     order = "by group, and within a group from" if fit.k > 1 else "from"
     return Grid(
@@ -141,7 +144,7 @@ def count_matrix(fit: Reading) -> Grid:
         density[np.ix_(shown, shown)],
         log_axis(low, max(high, 3 * low), "events per pair"),
         INKS,
-        [((first_node[b] + sizes[b] / 2) * zoom - 0.5, fit.short_names[b]) for b in roomy],
+        [(centres[b] * zoom - 0.5, fit.short_names[b]) for b in named],
         ("nodes", "nodes") if fit.undirected else ("senders", "receivers"),
         dividers=list(first_node[1:] * zoom - 0.5) if fit.k <= 30 else (),
     )

@@ -1,5 +1,6 @@
 """The page put together from its findings, figures and tables."""
 
+import math
 import re
 from functools import cache
 from typing import Any
@@ -13,6 +14,7 @@ from chipdask.report.cautions import cautions
 from chipdask.report.findings import find
 from chipdask.report.rate_figures import QUANTITIES, has_values, heat_map
 from chipdask.report.reading import Reading
+from chipdask.report.wording import as_typed, split_options
 
 MOST_GROUPS = 200
 """Heat maps and member lists stop here, which keeps the page small at any k."""
@@ -27,24 +29,28 @@ def render(result: Result) -> str:
         for name in QUANTITIES
         if fit.k > 1 and has_values(fit, name)
     }
-    misfit = maps.pop("misfit", None)
+    events, misfit = maps.pop("n_events", None), maps.pop("misfit", None)
     estimated = [n for n in ("mu", "m", "alpha", "beta") if fit.k > 1 and has_values(fit, n)]
+    bounds = fit.intervals(12)
     figures = {
         "groups": [
             group_figures.singular_values(fit),
             group_figures.held_out(fit),
             group_figures.block_sizes(fit) if fit.k > 1 else None,
+            group_figures.count_matrix(fit),
+            events,
         ],
-        "matrix": [group_figures.count_matrix(fit)],
         "rates": [*maps.values(), rate_figures.time_scales(fit)],
-        "intervals": [rate_figures.intervals(fit, name) for name in estimated],
+        "intervals": [rate_figures.intervals(fit, name, bounds) for name in estimated],
         "activity": [check_figures.activity(fit)],
         "checks": [check_figures.waits(fit), check_figures.pair_counts(fit), misfit],
     }
     return _template("report.html").render(
         **_overview(fit),
         figures={name: list(filter(None, found)) for name, found in figures.items()},
-        groups=tables.groups(fit, MOST_GROUPS, members=10),
+        groups=tables.groups(
+            fit, MOST_GROUPS, members=18 if fit.k == 1 else 12 if fit.k <= 5 else 6
+        ),
         table=tables.block_pairs(fit, MOST_ROWS) if fit.k > 1 else tables.parameters(fit),
         provenance=tables.provenance(fit),
     )
@@ -62,12 +68,13 @@ def notebook_html(result: Result) -> str:
 
 
 def _overview(fit: Reading) -> dict[str, Any]:
-    log, sources = fit.result.log, tables.sources(fit)
-    name = re.split(r"[/\\]", sources[0].rstrip("/\\"))[-1] if log.source.get("n_files") else ""
+    log = fit.result.log
+    sources = log.source.get("sources") if log.source.get("n_files") else None
+    name = as_typed(re.split(r"[/\\]", sources[0].rstrip("/\\"))[-1], 80) if sources else ""
     return {
         "fit": fit,
         "settings": fit.result.settings,
-        "name": name + (f" and {len(sources) - 1:,} more" if name and len(sources) > 1 else ""),
+        "name": name + (f" and {len(sources) - 1:,} more" if sources and len(sources) > 1 else ""),
         "model": MODEL_NAMES[fit.result.settings.model],
         "totals": [
             (f"{log.n_events:,}", "events"),
@@ -75,10 +82,20 @@ def _overview(fit: Reading) -> dict[str, Any]:
             (f"{fit.k:,}", "group" if fit.k == 1 else "groups"),
             fit.clock.show_duration(log.duration).split(" ", 1),
         ],
-        "period": (fit.clock.show(log.start), fit.clock.show(log.end)),
+        "period": _period(fit),
         "findings": find(fit),
         "cautions": cautions(fit),
     }
+
+
+def _period(fit: Reading) -> list[str]:
+    """The window's ends, without digits that are nothing beside its length."""
+    log, clock = fit.result.log, fit.clock
+    if not clock.show(log.start).endswith("UTC"):
+        digits = max(0, 3 - math.floor(math.log10(log.duration)))
+        return [clock.show(round(end, digits)) for end in (log.start, log.end)]
+    length = len("2024-01-31") if log.duration > clock.duration("5d") else None
+    return [clock.show(end)[:length] for end in (log.start, log.end)]
 
 
 @cache
@@ -90,5 +107,5 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["lay_out"] = svg.lay_out
+    environment.globals.update(lay_out=svg.lay_out, split_options=split_options)
     return environment.get_template(name)

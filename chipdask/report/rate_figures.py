@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from chipdask.report.chart import (
     BLUE,
@@ -34,10 +35,10 @@ class Quantity:
 
 
 QUANTITIES = {
-    "n_events": Quantity("Events", "All events between the two groups.", BLUES),
-    "rate": Quantity(
-        "Mean rate", "Events for each pair of nodes, so large and small groups compare.", BLUES
+    "n_events": Quantity(
+        "Events between groups", "How many events each pair of groups has in all.", BLUES
     ),
+    "rate": Quantity("Mean rate", "Events for each pair of nodes, silent pairs included.", BLUES),
     "mu": Quantity(
         "Fresh starts (mu)", "How often a pair has an event that no earlier one prompted.", BLUES
     ),
@@ -60,8 +61,8 @@ QUANTITIES = {
     "beta": Quantity("Decay (beta)", "How fast that leap fades: higher is shorter bursts.", GREENS),
     "misfit": Quantity(
         "Misfit",
-        "The share of events that come at other waits than the model expects. Under 10% is small; "
-        "with few events chance alone gives more.",
+        "The share of events that come sooner or later than the model expects. Under 10% is "
+        "small; with few events, chance alone gives more.",
         REDS,
         log=False,
     ),
@@ -130,9 +131,8 @@ def _colour_scale(values: np.ndarray, quantity: Quantity, unit: Unit) -> Axis:
     return log_axis(low / stretch, high * stretch, unit.name, unit.factor)
 
 
-def intervals(fit: Reading, name: str, top: int = 12, level: float = 0.95) -> Chart | None:
-    """A parameter's estimates and intervals for the block pairs with most events."""
-    table = fit.intervals(top, level)
+def intervals(fit: Reading, name: str, table: pd.DataFrame) -> Chart | None:
+    """A parameter's estimates and intervals, for the rows that `Reading.intervals` gave."""
     table = table[np.isfinite(table[name])]
     value, low, high = (table[name + end].to_numpy(np.float64) for end in ("", "_low", "_high"))
     known = np.isfinite(low) & ~np.isnan(high)
@@ -160,16 +160,10 @@ def intervals(fit: Reading, name: str, top: int = 12, level: float = 0.95) -> Ch
 
 def time_scales(fit: Reading) -> Chart | None:
     """The reciprocal model's weights at each decay, averaged over events."""
-    rates = fit.result.rates
     if fit.result.settings.model != "reciprocal":
         return None
-    events = fit.result.matrix("n_events").astype(np.float64)
-    events = np.triu(events) if fit.undirected else events
-    events /= events.sum()
-    delays = 1 / np.tensordot(events, rates.decays)
-    order = np.argsort(delays)
-    own, reply = np.tensordot(events, rates.own)[order], np.tensordot(events.T, rates.reply)[order]
-    place, lengths = np.arange(len(order)), list(map(fit.clock.show_duration, delays[order]))
+    delays, own, reply = fit.follow_ups
+    place, lengths = np.arange(len(delays)), list(map(fit.clock.show_duration, delays))
     marks = []
     for base, weights, colour, label in (
         (0, own, BLUE, "repeats"),
@@ -182,7 +176,7 @@ def time_scales(fit: Reading) -> Chart | None:
     return Chart(
         "When follow-ups come",
         "The follow-ups that an event prompts, by how long they typically take.",
-        category_axis([brief_length(fit.clock, d) for d in delays[order]], "time after the event"),
+        category_axis([brief_length(fit.clock, d) for d in delays], "time after the event"),
         linear_axis(0, 1.06 * (own + reply).max(), "follow-ups per event"),
         marks,
     )

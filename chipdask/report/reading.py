@@ -1,6 +1,6 @@
 """A result as the report speaks of it: names for its groups and units for its rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,20 +10,37 @@ from chipdask.checks.significance import LEAST_EVENTS, POOR, VERDICTS
 from chipdask.model.intervals import confidence_intervals
 from chipdask.model.result import Result
 from chipdask.read import Clock
+from chipdask.read.units import unit_seconds
 from chipdask.report.wording import Unit, as_typed, pair_rate_unit, time_unit
 
-PAIR = ["sender_block", "receiver_block"]
+UNIX_TIMES = (6.3e8, 2.2e9)
+"""Seconds since 1970 from about 1990 to 2040."""
 SHORT_NAME = 14
-MOST_MEMBERS = 10
 
 
 @dataclass(frozen=True)
 class Reading:
     result: Result
 
-    @property
+    @cached_property
+    def assumed_unit(self) -> str | None:
+        """What plain numbers count, if they look like Unix times. It only changes the wording."""
+        log = self.result.log
+        if log.clock.seconds_per_unit is not None:
+            return None
+        first, last = log.clock.value(log.start), log.clock.value(log.end)
+        for unit in ("seconds", "milliseconds", "microseconds", "nanoseconds"):
+            if (
+                UNIX_TIMES[0] < first * unit_seconds(unit)
+                and last * unit_seconds(unit) < UNIX_TIMES[1]
+            ):
+                return unit
+        return None
+
+    @cached_property
     def clock(self) -> Clock:
-        return self.result.log.clock
+        clock, unit = self.result.log.clock, self.assumed_unit
+        return replace(clock, seconds_per_unit=unit_seconds(unit)) if unit else clock
 
     @property
     def k(self) -> int:
@@ -90,28 +107,39 @@ class Reading:
     def intervals(self, top: int, level: float = 0.95) -> pd.DataFrame:
         """The intervals of the block pairs with most events."""
         busiest = self.pairs.head(top)
-        table = confidence_intervals(self.result, level)
-        return table.iloc[busiest.index[busiest["n_events"] > 0]]
+        busiest = busiest[busiest["n_events"] > 0]
+        return confidence_intervals(replace(self.result, block_pairs=busiest), level)
 
     def typical(self, column: str) -> float:
         """The median of a column over events, or NaN if it has no values."""
-        known = self.pairs[["n_events", column]].dropna().sort_values(column)
-        if not len(known):
+        values, events = (self.pairs[name].to_numpy(np.float64) for name in (column, "n_events"))
+        known = np.isfinite(values) & (events > 0)
+        if not known.any():
             return np.nan
-        below = known["n_events"].to_numpy().cumsum()
-        return float(known[column].iloc[np.searchsorted(below, below[-1] / 2)])
+        return float(np.quantile(values[known], 0.5, weights=events[known], method="inverted_cdf"))
 
     @cached_property
     def rate_unit(self) -> Unit:
         """For mu and the mean rate."""
         active = self.pairs["rate"][self.pairs["n_events"] > 0]
-        return pair_rate_unit(self.clock, self.result.log.duration, float(active.median()) / 2)
+        middle = np.sqrt(active.median()) * np.sqrt(self.typical("rate"))
+        return pair_rate_unit(self.clock, self.result.log.duration, middle / 2)
 
     @cached_property
     def decay_unit(self) -> Unit:
         """For alpha and beta."""
         span = time_unit(self.clock, 30 * self.typical("delay"))
         return Unit(1 / span.factor, f"per {span.name}")
+
+    @cached_property
+    def follow_ups(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The reciprocal model's rising delays, and the repeats and replies per event at each."""
+        rates, events = self.result.rates, self.result.matrix("n_events")
+        events = (np.triu(events) if self.undirected else events) / self.result.log.n_events
+        delays = 1 / np.tensordot(events, rates.decays)
+        order = np.argsort(delays)
+        own, reply = np.tensordot(events, rates.own), np.tensordot(events.T, rates.reply)
+        return delays[order], own[order], reply[order]
 
     @cached_property
     def verdict_shares(self) -> dict[str, float]:
@@ -136,7 +164,7 @@ class Reading:
         order = np.argsort(self.result.labels * (events.max() + 1) - events, kind="stable")
         return np.split(order, np.cumsum(self.result.sizes)[:-1])
 
-    def members(self, block: int, top: int = MOST_MEMBERS) -> list[tuple[str, int]]:
+    def members(self, block: int, top: int) -> list[tuple[str, int]]:
         """A block's most active nodes, with their events."""
         rows = self._ranked[block][:top]
         ids = map(as_typed, self.result.nodes.index[rows])

@@ -12,6 +12,7 @@ from chipdask.report.reading import Reading
 from chipdask.report.wording import MISSING, as_typed, number, percent, several
 
 MOST_SOURCES = 10
+FEW_GROUPS = 12
 _MODELS = {
     "chip": "each pair of nodes has its own bursts",
     "reciprocal": "each pair of nodes has its own bursts and replies, fast and slow",
@@ -47,8 +48,10 @@ class Group:
 
 
 def groups(fit: Reading, most: int, members: int) -> list[Group]:
+    """In order if they are few, or else from the most active down."""
     sizes = fit.result.sizes
     events = np.bincount(fit.result.labels, fit.node_events, fit.k)
+    order = np.arange(fit.k) if fit.k <= FEW_GROUPS else np.argsort(-events, kind="stable")
     return [
         Group(
             fit.names[block],
@@ -56,7 +59,7 @@ def groups(fit: Reading, most: int, members: int) -> list[Group]:
             percent(events[block] / events.sum()),
             fit.members(block, members),
         )
-        for block in range(min(fit.k, most))
+        for block in order[:most].tolist()
     ]
 
 
@@ -84,7 +87,8 @@ def block_pairs(fit: Reading, most: int) -> Table:
 
 def parameters(fit: Reading) -> Table:
     """The estimates of a fit with one block, which has no use for heat maps."""
-    estimates, bounds, rows = fit.pairs.iloc[0], fit.intervals(1).iloc[0], []
+    estimates, bounds, rows = fit.pairs.iloc[0], fit.intervals(1).iloc[0].copy(), []
+    bounds["delay_low"], bounds["delay_high"] = 1 / bounds[["beta_high", "beta_low"]]
     for name, quantity in QUANTITIES.items():
         if name not in ("n_events", "misfit") and has_values(fit, name):
             unit = unit_of(fit, name)
@@ -95,14 +99,10 @@ def parameters(fit: Reading) -> Table:
     return Table([(name, "") for name in ("Quantity", "Estimate", "95% interval", "Meaning")], rows)
 
 
-def sources(fit: Reading) -> list[str]:
-    return [as_typed(source) for source in fit.result.log.source.get("sources", [])]
-
-
 def provenance(fit: Reading) -> list[tuple[str, list[str]]]:
     """What was read, dropped and fitted: a heading and its lines."""
     result, log, settings = fit.result, fit.result.log, fit.result.settings
-    source, paths = log.source, sources(fit)
+    source, paths = log.source, [as_typed(path, 2000) for path in log.source.get("sources", [])]
     if len(paths) > MOST_SOURCES:
         paths[MOST_SOURCES:] = [f"and {len(paths) - MOST_SOURCES:,} more"]
     files = several(source["n_files"], "file") if source.get("n_files") else ""
@@ -114,11 +114,17 @@ def provenance(fit: Reading) -> list[tuple[str, list[str]]]:
     direction = "undirected" if fit.undirected else "directed"
     method = f"{settings.method}{', counts only' * settings.counts_only}"
     likelihood = result.log_likelihood
+    notes = [as_typed(note, 2000) for note in source.get("notes", [])]
+    if fit.assumed_unit:
+        notes.append(
+            f"This page reads the times as {fit.assumed_unit} since 1970; --time-unit says "
+            "otherwise. The saved tables keep the log's own unit."
+        )
     entries = {
         "Input": paths,
         "Format": [", ".join(filter(None, [as_typed(source.get("format") or ""), files]))],
         "Columns": [f"{role}: {as_typed(c)}" for role, c in source.get("columns", {}).items()],
-        "Assumed": [as_typed(note, 2000) for note in source.get("notes", [])],
+        "Assumed": notes,
         "Kept": [
             f"{several(log.n_events, f'{direction} event')} among {len(result.nodes):,} nodes"
         ],

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from chipdask.read import Clock
+from chipdask.read.units import counted
 
 LONGEST_TEXT = 300
 _UNITS = (
@@ -96,6 +97,17 @@ def time_unit(clock: Clock, length: float) -> Unit:
     seconds = length * clock.seconds_per_unit
     name, _, size = next((unit for unit in _UNITS if unit[2] <= seconds), _UNITS[-1])
     return Unit(clock.seconds_per_unit / size, name)
+
+
+def rough_length(clock: Clock, length: float) -> str:
+    """A length of time to two digits, such as '3.5 hours'."""
+    unit = time_unit(clock, length)
+    return counted(float(f"{length * unit.factor:.2g}"), unit.name)
+
+
+def split_options(text: str) -> list[str]:
+    """Text in pieces, of which every second is a command-line option."""
+    return re.split(r"((?<!\S)--[a-z][a-z-]*(?: auto| robust| reciprocal)?)", text)
 
 
 def brief_length(clock: Clock, length: float) -> str:

@@ -8,7 +8,8 @@ from chipdask.checks import run_checks
 from chipdask.dynamics.rates import Rates
 from chipdask.matrix import count_matrix
 from chipdask.shard import shard_log
-from chipdask.use.simulate import simulation_of
+from chipdask.use.cascades import World
+from chipdask.use.simulate import Simulation
 
 
 def chip(mu, m, beta, k=1, undirected=False, merged=False):
@@ -38,7 +39,7 @@ class Log:
     @classmethod
     def drawn(cls, rates, n_nodes, duration, seed=0):
         blocks = pd.Series(np.arange(n_nodes) % rates.n_blocks)
-        events = simulation_of(rates, blocks, duration, seed).to_pandas()
+        events = Simulation(blocks, World(rates, blocks.to_numpy(), duration), seed).to_pandas()
         return cls(events, rates.n_blocks, duration, rates.undirected)
 
     def check(self, rates, seed=0):
