@@ -71,7 +71,13 @@ def clean(rows: Rows, rules: Rules) -> Batch:
             keep = ~mask if keep is None else keep & ~mask
     if keep is None:
         return Batch(senders, receivers, time, dropped)
-    return Batch(_kept(senders, keep), _kept(receivers, keep), time[keep], dropped)
+    senders, receivers = _kept(senders, keep), _kept(receivers, keep)
+    if rows.untyped and not isinstance(senders, np.ndarray):
+        # The only words among the ids may have been in the rows that are now gone.
+        numbers = [read_ids(ids, untyped=True).values for ids in (senders, receivers)]
+        if all(isinstance(ids, np.ndarray) for ids in numbers) and not same_ids(*numbers).any():
+            senders, receivers = numbers
+    return Batch(senders, receivers, time[keep], dropped)
 
 
 def _first(mask: np.ndarray | None) -> int | None:

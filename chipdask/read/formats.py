@@ -48,13 +48,15 @@ def open_tables(file: File, options: Options) -> list[Table]:
             raise InputError(
                 f"{file.name} is {kind}; chipdask reads Parquet, delimited text, JSON and xlsx."
             )
+    # A misnamed text file is read, but what is left of a damaged binary one may pass for text.
+    misnamed = file.codec is None and _SIGNED_NAME.search(file.name)
     try:
         table = open_text(file, head, options)
     except InputError:
-        if file.codec is None and _SIGNED_NAME.search(file.name):
-            raise file.damaged("it does not begin as its name says") from None
-        raise
-    if file.codec is None and _SIGNED_NAME.search(file.name) and len(table.names) < 3:
+        if not misnamed:
+            raise
+        table = None
+    if table is None or (misnamed and (table.is_empty or len(table.names) < 3)):
         raise file.damaged("it does not begin as its name says")
     return [table] if table.names else []
 

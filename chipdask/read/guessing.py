@@ -6,7 +6,7 @@ of an epoch, has a fraction or is in order. Every reading gets a score from thes
 
 import re
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, permutations
 from math import sqrt
 
 import numpy as np
@@ -57,16 +57,20 @@ class Profile:
         return any(3e8 * unit <= low and high <= 2.5e9 * unit for unit in (1, 1e3, 1e6, 1e9))
 
     @property
+    def order(self) -> float:
+        """From 0 to 1, how sure it is that the numbers are sorted."""
+        steps = np.sign(np.diff(self.numbers))
+        moves = np.count_nonzero(steps)
+        return min(int(moves) / 6, 1) if moves >= 3 and abs(steps.sum()) >= 0.9 * moves else 0
+
+    @property
     def timeliness(self) -> float:
         if self.kind == "date":
             return 1.6
         if not self.is_numeric:
             return -np.inf
-        steps = np.sign(np.diff(self.numbers))
-        moves = np.count_nonzero(steps)
-        ordered = moves >= 3 and abs(steps.sum()) >= 0.9 * moves
         size = 1.0 if self.is_epoch else 0.6 if self.kind == "fraction" else 0.1
-        return size + 0.5 * ordered * min(moves / 6, 1) - 0.3 * (self.size > 3 and not moves)
+        return size + 0.5 * self.order - 0.3 * (self.size > 3 and len(self.values) == 1)
 
 
 def profile(sample: pa.Array) -> Profile:
@@ -123,45 +127,61 @@ def rank_readings(
     profiles: dict[int, Profile], fixed: list[int | None], times: list[int]
 ) -> list[tuple[float, tuple[int, int, int]]]:
     """Scores and (sender, receiver, time) positions, best first, given some that are `fixed`."""
-    columns = [position for position, found in profiles.items() if found.kind != "blank"]
-    if len(columns) > 3:
-        columns = [
-            p for p in columns if p in fixed or not profiles[p].is_row_number or p != columns[0]
-        ]
-    pairs = [
-        pair
-        for a, b in combinations(columns, 2)
-        for pair in ([(a, b)] if fixed[:2] == [None, None] else [(a, b), (b, a)])
-        if all(given in (None, position) for given, position in zip(fixed, pair, strict=False))
-    ]
-    alike = {pair: likeness(profiles[pair[0]], profiles[pair[1]]) for pair in pairs}
-    if None not in fixed[:2]:
-        alike = {(fixed[0] or 0, fixed[1] or 0): 1.0}
-    variety = {pair: len(profiles[pair[0]].values | profiles[pair[1]].values) for pair in alike}
+    columns = [p for p, found in profiles.items() if found.kind != "blank" or p in fixed]
+    if len(columns) > 3 and columns[0] not in fixed and profiles[columns[0]].is_row_number:
+        columns = columns[1:]
+    pairs = _score_pairs(profiles, columns, fixed)
     timely = {p: 0.0 if p == fixed[2] else profiles[p].timeliness for p in times if p in columns}
+    for position in timely:
+        others = [profiles[p] for p in columns if p != position]
+        if position != fixed[2] and _is_phone_number(profiles[position], others):
+            timely[position] -= 0.5
 
     readings = []
-    for (a, b), like in alike.items():
-        # Of two like pairs, such as people and their classes, the ids are the more varied.
-        rivals = [
-            n for pair, n in variety.items() if alike[pair] >= TELLING and not {a, b} & {*pair}
-        ]
-        weight = sqrt(min(variety[a, b] / max(rivals, default=1), 1))
-        weight *= profiles[a].size / (profiles[a].size + 8)
+    for (a, b), like in pairs.items():
+        layout = 0.25 * ([a, b] == columns[:2]) - 0.15 * (abs(a - b) > 1)
         for time, score in timely.items():
             if time in (a, b) or not np.isfinite(score + like):
                 continue
-            if time < a and profiles[time].kind == "integer" and like < TELLING:
-                # A list of edges sorted by sender also starts with integers in order.
-                score = min(score, 0.3) if not profiles[time].is_epoch else score
-            if profiles[time].kind == "integer" and any(
-                time in pair
-                and len(profiles[time].values & profiles[sum(pair) - time].values)
-                > len(profiles[time].values) / 2
-                and profiles[time].is_epoch
-                for pair in alike
-            ):
-                score -= 0.5  # ten-digit phone numbers, not seconds
-            layout = 0.25 * ([a, b] == columns[:2]) - 0.15 * (abs(a - b) > 1)
-            readings.append((like * (weight if like > 0 else 1) + score + layout, (a, b, time)))
+            total = like + score
+            if time < a and fixed == [None] * 3 and _could_be_sender(profiles[time], profiles[a]):
+                total = min(total, 0.3 + min(like, 0.7))
+            readings.append((total + layout, (a, b, time)))
     return sorted(readings, key=lambda reading: -reading[0])
+
+
+def _score_pairs(
+    profiles: dict[int, Profile], columns: list[int], fixed: list[int | None]
+) -> dict[tuple[int, int], float]:
+    sender, receiver, _ = fixed
+    if sender is not None and receiver is not None:
+        return {(sender, receiver): 1.0}
+    pairs = list(combinations(columns, 2))
+    if sender is not None or receiver is not None:
+        pairs = [(a, b) for a, b in permutations(columns, 2) if a == sender or b == receiver]
+    alike = {(a, b): likeness(profiles[a], profiles[b]) for a, b in pairs}
+    variety = {(a, b): len(profiles[a].values | profiles[b].values) for a, b in pairs}
+    scores = {}
+    for (a, b), like in alike.items():
+        if profiles[a].order and _could_be_sender(profiles[a], profiles[b]):
+            like = max(like, 0.5)
+        # Of two like pairs, such as people and their classes, the ids are the more varied.
+        rivals = [n for p, n in variety.items() if alike[p] >= TELLING and not {a, b} & {*p}]
+        weight = sqrt(min(variety[a, b] / max(rivals, default=1), 1))
+        scores[a, b] = min(like, like * weight * profiles[a].size / (profiles[a].size + 8))
+    return scores
+
+
+def _could_be_sender(column: Profile, receiver: Profile) -> bool:
+    """Edges sorted by sender also begin with integers in order, from one end of the ids' range."""
+    if column.kind != "integer" or receiver.kind != "integer" or column.is_epoch:
+        return False
+    low, high = receiver.numbers.min(), receiver.numbers.max()
+    slack = (high - low) / 10 + 1
+    return bool(low - slack <= column.numbers.min() and column.numbers.max() <= high + slack)
+
+
+def _is_phone_number(column: Profile, others: list[Profile]) -> bool:
+    """Whether numbers the size of an epoch recur in another column, as ids do."""
+    shared = max((len(column.values & other.values) for other in others), default=0)
+    return column.is_epoch and 2 * shared > len(column.values)

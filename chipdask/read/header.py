@@ -93,7 +93,7 @@ def _fitted(header: list[str], below: list[list[str]], width: int) -> list[str]:
     if not below:
         return header
     names = [re.sub(r"^Unnamed: \d+$|^[#%]\s*", "", name) for name in header]
-    if [name for name in names if name] == [str(number) for number in range(sum(map(bool, names)))]:
+    if all(name.isdigit() for name in names if name):
         names = [""] * len(names)
     while len(names) > width and not names[-1]:
         names.pop()

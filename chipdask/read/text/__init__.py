@@ -1,6 +1,7 @@
 """Logs stored as text: delimited or JSON, in any encoding."""
 
 import re
+from dataclasses import replace
 
 from chipdask.read.files import File
 from chipdask.read.options import Options
@@ -8,13 +9,19 @@ from chipdask.read.table import Table
 from chipdask.read.text.delimited import DelimitedTable
 from chipdask.read.text.encoding import open_head
 
+# After any comments: an object, an array of records, or a line that is an array of values.
+_JSON_START = re.compile(
+    rb"(?:\s*+(?://|#|```)[^\r\n]*+)*+\s*+"
+    rb'(?=\{\s*["}]|\[\s*(?:[{\[]|\]\s*$)|\[ *(?:"[^"\n]*"|-?[\d.]+) *,.*\]\s*\n)'
+)
+
 
 def open_text(file: File, head: bytes, options: Options) -> Table:
     """Open a file that is in no binary format, given its first bytes."""
     text = open_head(file, head, options.encoding)
-    looks_like_json = rb'\s*(\{\s*["}]|\[\s*([{\[]|\]\s*$)|\[\s*("[^"\n]*"|-?[\d.]+)\s*,.*\]\s*\n)'
-    if options.delimiter is None and re.match(looks_like_json, text.head[text.start :]):
+    found = _JSON_START.match(text.head, text.start) if options.delimiter is None else None
+    if found:
         from chipdask.read.text.json_table import open_json
 
-        return open_json(text, options)
+        return open_json(replace(text, start=found.end()), options)
     return DelimitedTable(text, options)

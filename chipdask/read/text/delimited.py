@@ -16,7 +16,13 @@ from chipdask.read.cells import flags, shown, text_bytes
 from chipdask.read.options import Options
 from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 from chipdask.read.text.dialect import Dialect, sniff
-from chipdask.read.text.encoding import Text, decode_column, decode_loosely, whole_lines
+from chipdask.read.text.encoding import (
+    Text,
+    decode_column,
+    decode_loosely,
+    undecodable,
+    whole_lines,
+)
 from chipdask.read.text.lines import Stretch, stretches
 from chipdask.read.units import counted
 
@@ -60,7 +66,7 @@ class DelimitedTable(Table):
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
         body = self._body()
         lines = body.count(b"\n") or body.count(b"\r")
-        density = max(lines, 1) / max(len(body), 1)
+        density = max(lines, 1) / max(len(body) + self._dialect.start * self._text.is_whole, 1)
         return [
             _Lines(stretch, self._dialect, positions, rules.skip_bad_rows, density)
             for stretch in stretches(
@@ -200,10 +206,7 @@ class _Lines:
                 for raw, c in zip(rows.columns, columns, strict=True)
                 if not c[row].is_valid
             )
-            raise InputError(
-                f"{rows.locate(row)}: {shown(value.as_py())} is not {encoding or 'utf-8'} text; "
-                "name the file's encoding with --encoding, such as cp1252, cp1251 or shift_jis."
-            )
+            raise undecodable(rows.locate(row), value.as_py(), encoding)
         kept = _select(columns, rows.locate, ~bad)
         return replace(kept, malformed=rows.malformed + int(bad.sum()))
 

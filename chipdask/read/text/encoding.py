@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from chipdask.errors import DataWarning, InputError
+from chipdask.read.cells import shown
 from chipdask.read.compression import Content
 from chipdask.read.files import File
 from chipdask.read.text.lines import HEAD_BYTES, LOOKAHEAD, check_lines
@@ -92,24 +93,33 @@ def decode_column(
         except pa.ArrowInvalid:
             pass
     coded = column.dictionary_encode()
-    spelt = [_decode(value, encoding) for value in coded.dictionary.to_pylist()]
+    spelt = [decode(value, encoding) for value in coded.dictionary.to_pylist()]
     text = pa.array(spelt, pa.string()).take(coded.indices)
     if text.null_count:
         return text, text.is_null().to_numpy(zero_copy_only=False)
     if encoding is None:
-        _warn(f"{name} is not UTF-8 and was read as Windows-1252; if not, pass --encoding.")
+        warn_of_code_page(name)
     return text, None
 
 
-def _decode(value: bytes, encoding: str | None) -> str | None:
+def decode(value: bytes, encoding: str | None) -> str | None:
+    """The text of some bytes, or None if they are not in the encoding."""
     try:
         return value.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         return None if encoding or _NOT_WESTERN.search(value) else value.decode("cp1252")
 
 
-def _warn(message: str) -> None:
-    """Warn the user, even from a worker in another process."""
+def undecodable(place: str, value: bytes, encoding: str | None) -> InputError:
+    return InputError(
+        f"{place}: {shown(value[:100])} is not {encoding or 'utf-8'} text; name the file's "
+        "encoding with --encoding, such as cp1252, cp1251 or shift_jis."
+    )
+
+
+def warn_of_code_page(name: str) -> None:
+    """Tell the user of the guess, even from a worker in another process."""
+    message = f"{name} is not UTF-8 and was read as Windows-1252; if it is not, pass --encoding."
     distributed = sys.modules.get("distributed")
     (distributed.warn if distributed else warnings.warn)(message, DataWarning, stacklevel=2)
 

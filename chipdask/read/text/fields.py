@@ -12,12 +12,12 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from chipdask.read.text.lines import MAX_LINE, next_line
+from chipdask.read.text.lines import LOOKAHEAD, MAX_LINE, next_line
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _QUOTES = re.compile(rb'"+')
-# The rules and row counts around a table that a database's console printed, and DOS's last byte.
-_DECORATION = re.compile(rb"[-+=|: \t]*(---|===)[-+=|: \t]*|\(\d+ rows?( affected)?\)|\x1a")
+# What a database's console or Markdown puts around a table, and DOS's last byte.
+_DECORATION = re.compile(rb"[-+=|: \t]*(---|===)[-+=|: \t]*|\(\d+ rows?( affected)?\)|```\w*|\x1a")
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,14 @@ class Splitter:
         return pc.match_substring_regex(pa.scalar(data, pa.binary()), pattern).as_py()
 
     def _start_among_unsure_quotes(self, data: bytes, at: int) -> int | None:
-        """Every quote follows a separator, as when each text ends in a newline: try both states."""
+        """Every quote follows a separator, as when each text ends in a newline."""
         line = next_line(data, at)
         if line is None:
             return None
-        closed = re.compile(rb'(?:[^"]++|"")*+"(?=[' + re.escape(self.delimiter) + rb"\r\n])")
+        closed = re.compile(rb'(?:[^"]++|"")*+"(?=[' + re.escape(self.delimiter) + rb"\r\n]|\Z)")
         inside = closed.match(data, line, line + MAX_LINE)
-        if inside is None:
+        # No field is open where the file ends, so near there the quotes can simply be counted.
+        if inside is None or (len(data) < LOOKAHEAD and data.count(b'"', line) % 2 == 0):
             return line
         end = self._quoted_row(data, inside.end())[1]
         return end if end < len(data) else None

@@ -27,10 +27,11 @@ class Records:
     ends: np.ndarray
 
     def each(self) -> Iterator[tuple[int, bytes]]:
-        """Each record that is not blank, with its offset in the file."""
+        """Each record that is not blank or a comment, with its offset in the file."""
         begin = 0
         for end in self.ends.tolist():
-            if record := self.data[begin:end].lstrip():
+            record = self.data[begin:end].lstrip()
+            if record and not record.startswith((b"//", b"#", b"```")):
                 yield self.offset + end - len(record), record
             begin = end
 
@@ -97,7 +98,7 @@ def records_in_sequence(
                 yield Records(offset, codes[:taken].tobytes(), ends)
             data, offset = data[taken:], offset + taken
             if closing is not None:
-                if not in_array or re.search(rb"\S", data[1:] + stream.read(lines.HEAD_BYTES)):
+                if not in_array or re.search(rb"[^\s`]", data[1:] + stream.read(lines.HEAD_BYTES)):
                     line = content.line_at(offset)
                     raise content.file.damaged(f"its JSON goes on after it ends, at line {line:,}")
                 return

@@ -18,7 +18,7 @@ from chipdask.read.names import count_roles
 from chipdask.read.options import Options
 from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 from chipdask.read.text import lines
-from chipdask.read.text.encoding import Text, decode_loosely
+from chipdask.read.text.encoding import Text, decode, decode_loosely, undecodable, warn_of_code_page
 from chipdask.read.text.json_document import open_document
 from chipdask.read.text.json_syntax import (
     Records,
@@ -202,12 +202,14 @@ class _Share:
     def _parse_by_hand(self, records: Records) -> Rows:
         reading, content = self.reading, self.stretch.content
         rows, starts, malformed = [], [], 0
+        if reading.encoding is None and decode(records.data, "utf-8") is None:
+            warn_of_code_page(content.file.name)
         for at, text in records.each():
-            fault = None
+            fault, decoded = None, decode(text, reading.encoding)
+            if decoded is None and not (reading.encoding and reading.skip_bad_rows):
+                raise undecodable(_place(content, at), text, reading.encoding)
             try:
-                record = _DECODER.decode(text.decode(reading.encoding or "utf-8"))
-            except UnicodeDecodeError:
-                fault = f"is not {reading.encoding or 'utf-8'} text (see --encoding)"
+                record = _DECODER.decode(decoded or "")
             except ValueError:
                 fault = "is not valid JSON"
             else:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from chipdask.errors import InputError
 from chipdask.read.compression import Content
 
-HEAD_BYTES = 2**16
+HEAD_BYTES = 2**15
 MAX_LINE = 2 * 2**20
 LOOKAHEAD = 2 * MAX_LINE
 BLOCK_BYTES = 8 * 2**20
@@ -67,6 +67,9 @@ class Stretch:
 
 def stretches(content: Content, start: int, size: int) -> list[Stretch]:
     """Divide about `size` bytes among tasks. The last one reads on to the true end."""
+    if size > 100 * content.file.size:
+        # Little but one endless line packs so well, and tasks would have far to go to find it.
+        check_lines(content, content.head(4 * BLOCK_BYTES + LOOKAHEAD), 0)
     blocks = BLOCKS_PER_PIECE
     if not content.seekable and content.file.codec != "gzip":
         blocks = min(max(blocks, size // BLOCK_BYTES // MOST_STREAM_PIECES), MOST_STREAM_BLOCKS)
