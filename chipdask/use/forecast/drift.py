@@ -5,16 +5,19 @@ intervals would be much too narrow. Where the misses are more than chance explai
 follows their recent level and its intervals take in their spread.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from chipdask.use.forecast.volumes import volumes_of
+from chipdask.engine import total
+from chipdask.use.forecast.volumes import Volumes, sum_by_classes, volumes_of
 from chipdask.use.outlook import Outlook
 from chipdask.use.outlook.counts import log_masses
 
 N_WINDOWS = 10
+SAMPLED_EVENTS = 1_000_000
+"""Each window takes a pass, so a larger log is replayed on a sample of its pairs."""
 RECALL = 0.7
 """The weight of each window in the level, against that of the next."""
 EVIDENCE = 7.0
@@ -36,9 +39,9 @@ class Drift:
         if not outlook.habits.length:
             return cls()
         length = min(outlook.horizon, outlook.habits.length / (2 * N_WINDOWS))
-        replay = outlook.over(length)
+        replay = replace(outlook.over(length), history=outlook.history.sample(SAMPLED_EVENTS))
         edges = cut - length * np.arange(N_WINDOWS, -1, -1)
-        past = [volumes_of(replay, replay.silence(at), at, stop) for at, stop in pairwise(edges)]
+        past = [_replay(replay, start, stop) for start, stop in pairwise(edges)]
         observed, mean, variance = (
             np.stack([getattr(volumes, name) for volumes in past])
             for name in ("observed", "mean", "variance")
@@ -50,6 +53,12 @@ class Drift:
         busy = np.argsort(-mean[:, :-1].sum(axis=0), kind="stable")[:_MOST_BLOCK_PAIRS]
         of_cells = _spread(observed[:, busy], mean[:, busy], variance[:, busy], levels[:-1])
         return cls(float(levels[-1]), max(of_cells, of_total), of_total)
+
+
+def _replay(outlook: Outlook, start: float, stop: float) -> Volumes:
+    silence = outlook.silence(start)
+    sums = total(outlook.over_shards(sum_by_classes, silence, start, stop))
+    return volumes_of(outlook, silence, outlook.history.log.engine.fetch(sums))
 
 
 def _running_levels(observed: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -5,20 +5,17 @@ import heapq
 import numpy as np
 
 from chipdask.engine.compiled import kernel
-from chipdask.use.outlook import HAZARD, MEAN, Outlook, Prospects, Silence
-from chipdask.use.outlook.leaders import Leaders, best_rows, fold_leaders, merge_leaders
+from chipdask.use.outlook import HAZARD, MEAN, Prospects, Silence
+from chipdask.use.outlook.leaders import Leaders, best_rows, merge_leaders
 
 
-def likeliest_pairs(outlook: Outlook, silence: Silence, cut: float, top: int) -> Leaders:
+def likeliest_pairs(known: Leaders, silence: Silence, top: int, undirected: bool) -> Leaders:
     """The `top` pairs by hazard, with their expected counts as the one column of values.
 
-    A history only raises a pair's hazard, so each leader is either among the first of the shards'
-    pairs, or among the first of all pairs taken as silent.
+    A history only raises a pair's hazard, so each leader is either among the `known`, the first of
+    the shards' pairs, or among the first of all pairs taken as silent.
     """
-    log = outlook.history.log
-    parts = outlook.over_shards(_likeliest_in_shard, silence, cut, cut, top)
-    known = log.engine.fetch(fold_leaders(parts, top))
-    sender, receiver = _likeliest_silent(silence, top, log.undirected)
+    sender, receiver = _likeliest_silent(silence, top, undirected)
     listed = (known.sender.astype(np.int64) << 32) | known.receiver
     new = ~np.isin((sender.astype(np.int64) << 32) | receiver, listed)
     sender, receiver = sender[new], receiver[new]
@@ -26,7 +23,7 @@ def likeliest_pairs(outlook: Outlook, silence: Silence, cut: float, top: int) ->
     return merge_leaders([known, Leaders(sender, receiver, hazard, expected[:, None])], top)
 
 
-def _likeliest_in_shard(prospects: Prospects, top: int) -> Leaders:
+def likeliest_in_shard(prospects: Prospects, top: int) -> Leaders:
     sender, receiver, hazard = prospects.sender, prospects.receiver, prospects.statistic(HAZARD)
     rows = best_rows(sender, receiver, hazard, top)
     expected = prospects.statistic(MEAN, rows)[:, None]

@@ -15,8 +15,8 @@ from chipdask.read import Clock, EventLog
 from chipdask.settings import check_count
 from chipdask.shard import ShardedLog, events_until, shard_log
 from chipdask.use.forecast.drift import Drift
-from chipdask.use.forecast.pairs import likeliest_pairs
-from chipdask.use.forecast.volumes import block_pairs, volumes_of
+from chipdask.use.forecast.pairs import likeliest_in_shard, likeliest_pairs
+from chipdask.use.forecast.volumes import block_pairs, sum_by_classes, volumes_of
 from chipdask.use.outlook import History, Outlook, clock_of, usable_rates
 from chipdask.use.outlook.counts import quantiles
 
@@ -90,8 +90,9 @@ def forecast_log(
         cut = float(np.nextafter(now, np.inf))
         outlook = Outlook.of(history, cut, length)
         silence, drift = outlook.silence(cut), Drift.measure(outlook, cut)
-        leaders = likeliest_pairs(outlook, silence, cut, top)
-        volumes = volumes_of(outlook, silence, cut, cut)
+        known, sums = outlook.survey(silence, cut, cut, top, likeliest_in_shard, sum_by_classes)
+        leaders = likeliest_pairs(known, silence, top, log.undirected)
+        volumes = volumes_of(outlook, silence, sums)
     pairs = history.pair_table(leaders.sender, leaders.receiver).assign(
         probability=-np.expm1(-drift.level * leaders.score),
         expected=drift.level * leaders.values[:, 0],

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chipdask.engine import total
 from chipdask.use.outlook import COVARIANCE, MEAN, VARIANCE, Outlook, Prospects, Silence
 
 
@@ -22,9 +21,10 @@ def block_pairs(k: int, undirected: bool) -> tuple[np.ndarray, ...]:
     return np.triu_indices(k) if undirected else np.divmod(np.arange(k * k), k)
 
 
-def volumes_of(outlook: Outlook, silence: Silence, cut: float, stop: float) -> Volumes:
+def volumes_of(outlook: Outlook, silence: Silence, added: np.ndarray) -> Volumes:
+    """`added` is the total of `sum_by_classes` over the shards."""
     log, block_of = outlook.history.log, outlook.history.nodes.block_of
-    sums = log.engine.fetch(total(outlook.over_shards(_sum_by_classes, silence, cut, stop)))
+    sums = added.copy()
     sums[..., :-1] += outlook.silent_totals(silence)
     sums[block_of[-1]] += sums[-1]
     sums[:, block_of[-1]] += sums[:, -1]
@@ -40,7 +40,7 @@ def volumes_of(outlook: Outlook, silence: Silence, cut: float, stop: float) -> V
     )
 
 
-def _sum_by_classes(prospects: Prospects) -> np.ndarray:
+def sum_by_classes(prospects: Prospects) -> np.ndarray:
     """(classes, classes, 5): what the histories add to the four statistics, and the events."""
     k, labels = len(prospects.silence.base), prospects.silence.labels
     cell = labels[prospects.sender].astype(np.int64) * k + labels[prospects.receiver]

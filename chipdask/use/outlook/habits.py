@@ -59,7 +59,7 @@ class Habits:
                 call(_weigh, shard, chances, cut, decays, weights, log.n_nodes)
                 for shard, chances in zip(log.shards, history.chances, strict=True)
             ]
-            activity = log.engine.fetch(total(sums))
+            activity = log.engine.fetch(total(sums)) / history.coverage
             usual = backtest.usual_activity(exposure[: log.n_nodes])
             factors[: log.n_nodes] += (activity / usual).sum(axis=2)
         if log.undirected:  # Equal already, but for rounding.

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from chipdask.dynamics.rates import Rates
-from chipdask.engine import Step, call, share
+from chipdask.engine import Step, call, fold, share
 from chipdask.errors import InputError
 from chipdask.model.result import Result
 from chipdask.read import Clock
 from chipdask.shard import Shard, ShardedLog
+from chipdask.shard.grouping import select_events
 from chipdask.use.outlook import kernels
 from chipdask.use.outlook.population import Population, class_rates
 
@@ -45,6 +46,8 @@ class History:
     shared_rates: Step
     chances: list[Step]
     """For each shard, held beside it: each event's chance of having opened a conversation."""
+    coverage: float = 1.0
+    """The share of all pairs, silent ones included, that the shards stand for."""
 
     @classmethod
     def of(cls, result: Result, log: ShardedLog, adapt: bool = True) -> "History":
@@ -61,6 +64,16 @@ class History:
         labels, shared = log.engine.hold([share(nodes.labels), share(rates)])
         chances = log.engine.hold([call(_chances, shard, labels, shared) for shard in log.shards])
         return cls(log, nodes, rates, adapt, labels, shared, chances)
+
+    def sample(self, n_events: int) -> "History":
+        """Randomly drawn pairs with about this many events, or all if they have no more."""
+        log, coverage = self.log, n_events / self.log.n_events
+        if coverage >= 1:
+            return self
+        parts = zip(log.shards, self.chances, strict=True)
+        joined = fold(_join, [call(_draw, shard, chances, coverage) for shard, chances in parts])
+        shard, chances = log.engine.hold([joined.part("shard"), joined.part("chances")])
+        return replace(self, log=replace(log, shards=[shard]), chances=[chances], coverage=coverage)
 
     def pair_table(self, sender: np.ndarray, receiver: np.ndarray) -> pd.DataFrame:
         """The user's ids and the blocks of pairs of codes; if undirected, the smaller id first."""
@@ -81,6 +94,27 @@ def ends_of(shard: Shard) -> tuple[np.ndarray, np.ndarray]:
     """The sender and the receiver of each run."""
     ends = np.column_stack([shard.low, shard.high])
     return ends.ravel(), ends[:, ::-1].ravel()
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    shard: Shard
+    chances: np.ndarray
+
+
+def _draw(shard: Shard, chances: np.ndarray, coverage: float) -> _Drawn:
+    pairs = kernels.draw_pairs(shard.low, shard.high, coverage)
+    events = np.repeat(pairs, np.diff(shard.bounds[::2]))
+    return _Drawn(select_events(shard, events), chances[events])
+
+
+def _join(parts: list[_Drawn]) -> _Drawn:
+    low, high, counts, time = (
+        np.concatenate([getattr(part.shard, name) for part in parts])
+        for name in ("low", "high", "counts", "time")
+    )
+    bounds = np.append(0, np.cumsum(counts)).astype(np.int32)
+    return _Drawn(Shard(low, high, bounds, time), np.concatenate([part.chances for part in parts]))
 
 
 def _chances(shard: Shard, labels: np.ndarray, rates: Rates) -> np.ndarray:

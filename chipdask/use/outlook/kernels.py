@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chipdask.engine.compiled import kernel
+from chipdask.engine.compiled import kernel, pair_lot
 
 _FORGOTTEN = 45.0
 """After this many time constants an event's trace is below rounding."""
@@ -48,6 +48,15 @@ def opening_chances(
             baseline = mu[a, b] if forward else mu[b, a]
             chances[event] = baseline / (baseline + rate)
     return chances
+
+
+@kernel
+def draw_pairs(low: np.ndarray, high: np.ndarray, share: float) -> np.ndarray:
+    """Which pairs fall in a sample of this share of all pairs."""
+    drawn = np.empty(len(low), np.bool_)
+    for pair in range(len(low)):
+        drawn[pair] = pair_lot(low[pair], high[pair]) < share
+    return drawn
 
 
 @kernel

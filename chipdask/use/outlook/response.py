@@ -19,6 +19,7 @@ MOST_GROWTH = 6.0
 """Weights are damped where cascades would grow by more than this many e-folds in the window."""
 _STEP_GROWTH = 0.08
 _FEWEST_STEPS = 48
+_SLIVER = 5e-4
 
 
 @kernel
@@ -51,7 +52,9 @@ def _solve(
     first_step = 0.03 / max(decays.max(), 1 / horizon) if n_decays else horizon
     left = 0.0
     while left < horizon:
-        step = min(max(_STEP_GROWTH * left, first_step), horizon / _FEWEST_STEPS)
+        # The first sliver of the window weighs too little to need care.
+        step = max(_STEP_GROWTH * left, min(3 * left, _SLIVER * horizon), first_step)
+        step = min(step, horizon / _FEWEST_STEPS)
         step = min(step, max(horizon - left, 1e-9 * horizon))
         left += step
         known[:] = 0.0

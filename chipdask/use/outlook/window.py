@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from chipdask.dynamics.rates import Rates
-from chipdask.engine import Step, call, share
+from chipdask.engine import Step, call, share, total
 from chipdask.errors import DataWarning
 from chipdask.shard import Shard
 from chipdask.use.outlook import kernels, response
 from chipdask.use.outlook.habits import Habits, pair_totals
 from chipdask.use.outlook.history import History, arrays_of, ends_of
+from chipdask.use.outlook.leaders import Leaders, fold_leaders
 
 _CELLS_PER_TASK = 10_000
 
@@ -104,7 +105,7 @@ class Outlook:
         """(k, k, 4): the silent statistics, summed over each block pair."""
         history = self.history
         totals = pair_totals(history.nodes, silence.factors, history.log.undirected)
-        return totals[..., None] * silence.base
+        return history.coverage * totals[..., None] * silence.base
 
     def over_shards(
         self, summarise: Callable[..., Any], silence: Silence, cut: float, stop: float, *args: Any
@@ -117,6 +118,39 @@ class Outlook:
             call(_look_ahead, shard, chances, *model, summarise, *args)
             for shard, chances in zip(history.log.shards, history.chances, strict=True)
         ]
+
+    def survey(
+        self,
+        silence: Silence,
+        cut: float,
+        stop: float,
+        top: int,
+        lead: Callable[[Prospects, int], Leaders],
+        add_up: Callable[[Prospects], np.ndarray],
+    ) -> tuple[Leaders, np.ndarray]:
+        """In one pass: the `top` of all shards' leaders, and the total of their sums."""
+        parts = self.over_shards(_survey, silence, cut, stop, top, lead, add_up)
+        leaders = fold_leaders([part.part("leaders") for part in parts], top)
+        sums = total([part.part("sums") for part in parts])
+        return tuple(self.history.log.engine.fetch_all([leaders, sums]))
+
+
+@dataclass(frozen=True)
+class _Survey:
+    leaders: Leaders
+    sums: np.ndarray
+
+    def __sizeof__(self) -> int:
+        return self.leaders.__sizeof__() + self.sums.nbytes
+
+
+def _survey(
+    prospects: Prospects,
+    top: int,
+    lead: Callable[[Prospects, int], Leaders],
+    add_up: Callable[[Prospects], np.ndarray],
+) -> _Survey:
+    return _Survey(lead(prospects, top), add_up(prospects))
 
 
 def _tabulate(history: History, horizon: float) -> tuple[np.ndarray, Step, int]:

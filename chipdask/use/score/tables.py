@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chipdask.engine import stage, total
+from chipdask.engine import stage
 from chipdask.errors import DataWarning, InputError
 from chipdask.model.result import Result
 from chipdask.read import Clock, EventLog
@@ -25,7 +25,7 @@ from chipdask.use.outlook import (
     usable_rates,
 )
 from chipdask.use.outlook.counts import log_tails
-from chipdask.use.outlook.leaders import Leaders, best_rows, fold_leaders
+from chipdask.use.outlook.leaders import Leaders, best_rows
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,6 @@ class Anomalies:
     n_pairs: int
     """How many could have been listed, silent ones included."""
     n_new_nodes: int
-
-
-@dataclass(frozen=True)
-class _Summary:
-    leaders: Leaders
-    sums: np.ndarray
-    """(nodes, 3): events, and what the pairs' histories add to their mean and variance."""
 
 
 def anomalies(
@@ -93,13 +86,7 @@ def score_log(
         history = History.of(result, log, adapt)
         outlook = Outlook.of(history, cut, log.end - cut)
         silence = outlook.silence(cut)
-        parts = outlook.over_shards(_summarise, silence, cut, np.inf, top)
-        leaders, sums = log.engine.fetch_all(
-            [
-                fold_leaders([part.part("leaders") for part in parts], top),
-                total([part.part("sums") for part in parts]),
-            ]
-        )
+        leaders, sums = outlook.survey(silence, cut, np.inf, top, _most_surprising, _sum_by_node)
         pairs = history.pair_table(leaders.sender, leaders.receiver)
         pairs = pairs.assign(**_verdicts(*leaders.values.T, leaders.score))
         observed = sums[:, 0]
@@ -128,21 +115,25 @@ def _understand(result: Result, clock: Clock, since: Any, top: int) -> tuple[Clo
     return clock, clock.offset(since)
 
 
-def _summarise(prospects: Prospects, top: int) -> _Summary:
+def _most_surprising(prospects: Prospects, top: int) -> Leaders:
     active = np.flatnonzero(prospects.observed)
     sender, receiver = prospects.sender[active], prospects.receiver[active]
     observed, mean = prospects.observed[active], prospects.statistic(MEAN, active)
     score = -log_tails(observed.astype(np.float64), mean, prospects.statistic(VARIANCE, active))
     rows = best_rows(sender, receiver, score, top)
     values = np.column_stack([observed[rows], mean[rows]])
+    return Leaders(sender[rows], receiver[rows], score[rows], values)
+
+
+def _sum_by_node(prospects: Prospects) -> np.ndarray:
+    """(nodes, 3): events, and what the pairs' histories add to their mean and variance."""
     n_nodes = len(prospects.silence.labels)
     sums = [
         np.bincount(prospects.sender, column, n_nodes)
         + np.bincount(prospects.receiver, column, n_nodes)
-        for column in (prospects.observed, *prospects.added.T[[MEAN, COVARIANCE]])
+        for column in (prospects.observed, prospects.added[:, MEAN], prospects.added[:, COVARIANCE])
     ]
-    leaders = Leaders(sender[rows], receiver[rows], score[rows], values)
-    return _Summary(leaders, np.column_stack(sums))
+    return np.column_stack(sums)
 
 
 def _silent_node_totals(history: History, silence: Silence, statistic: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import pytest
 from chipdask import DataWarning, InputError, read_events
 from chipdask.dynamics.rates import Rates
 from chipdask.read import Clock
-from chipdask.use.forecast import forecast, forecast_log, forecast_volumes
+from chipdask.use.forecast import drift, forecast, forecast_log, forecast_volumes
 from tests.use.worlds import (
     GROWING,
     RATES,
@@ -137,6 +137,18 @@ def test_a_fading_log_lowers_the_forecast_and_widens_its_interval():
     own, adapted = (forecast_log(result, sharded(frame), 10, adapt=a).total for a in (False, True))
     assert adapted[0] == pytest.approx(0.425 * own[0], rel=0.2)
     assert adapted[1] < 0.35 * own[0] and 0.5 * own[0] < adapted[2] < own[1]
+
+
+@pytest.mark.parametrize("fading", [False, True])
+def test_a_sample_of_the_pairs_shows_the_same_drift(fading, monkeypatch):
+    frame, result = uneven_log(n_nodes=400, n_events=100_000)
+    if fading:
+        frame = frame[(frame.time < 900) | (frame.index % 3 == 0)]
+    log = sharded(frame)
+    whole = forecast_log(result, log, 10).total
+    monkeypatch.setattr(drift, "SAMPLED_EVENTS", 40_000)
+    assert forecast_log(result, log, 10).total[0] == pytest.approx(whole[0], rel=0.1)
+    assert whole[0] == pytest.approx((frame.time > 900).sum() / 10, rel=0.1)
 
 
 def test_a_short_fit_widens_the_intervals(frame):
