@@ -12,7 +12,7 @@ SAMPLE_ROWS = 4000
 SAMPLE_ROWS_PER_BLOCK = 20
 LOCAL_VALUES = 2**22
 """An embedding with more values than this stays in chunks, and dask-ml finishes it."""
-RESTART_WORK = 2**25
+RESTART_WORK = 2**23
 """The restarts share about this many multiplications per iteration."""
 MOST_RESTARTS = 40
 ROUGH_RESTARTS = 12

@@ -14,7 +14,7 @@ MOST_SWEEPS = 30
 SETTLED = 5e-4
 """Stop when no more than this share of the nodes would move."""
 RETREATS = 4
-DOUBT = float(__import__("os").environ.get("DOUBT", 0.6))
+DOUBT = 0.6
 """How much of the labels' entropy counts toward a result. With none, one huge block wins whenever
 the evidence about single nodes is weak; with all, a block cut along its own noise does, since the
 labels have already been fitted to that noise."""

@@ -5,7 +5,7 @@ import numpy as np
 from chipdask.assign.count_model import CountModel
 from chipdask.assign.kmeans import rough_clusters
 from chipdask.assign.merging import MOST_BLOCKS, merge_blocks
-from chipdask.assign.refine import Refined, refine
+from chipdask.assign.refine import MOST_SWEEPS, Refined, refine
 from chipdask.assign.splitting import split_blocks
 from chipdask.embed.spectra import Spectrum, degree_embedding, regular_embedding
 from chipdask.embed.views import Views
@@ -20,6 +20,8 @@ REGROUP_WORK = 20_000_000
 """Up to this many, blocks are regrouped for as long as it pays; beyond it, only twice."""
 MOST_REGROUPINGS = 10
 TRIAL_SWEEPS = 8
+MANY_BLOCKS = 256
+"""A sweep costs entries times blocks, so with more than this there are only the trial sweeps."""
 SAME_START = 0.02
 """Starts that differ in less than this share of the nodes would end in the same place."""
 
@@ -46,15 +48,16 @@ def robust_blocks(views: Views, k: int, seed: int) -> tuple[np.ndarray, Spectrum
     for parts in embeddings:
         starts += _starts(matrix, model, regular_embedding(parts), k, seed, 1 + (work <= TINY_WORK))
     # What the spectrum cannot show may lie in the degrees, or be plain only within one block.
-    hidden = max(*shown.values(), turning + 1) < k
+    hidden = max(*shown.values(), turning + 1) < k < MOST_BLOCKS
     if hidden:
         rows = degree_embedding(matrix, spectra[0], max(shown[ranked[0]], 1))
         starts += rough_clusters(matrix, rows, k, seed, 1)
     with stage("refine"):
-        results = matrix.run_each(refine, _distinct(starts, k), model, seed)
+        sweeps = MOST_SWEEPS if k <= MANY_BLOCKS else TRIAL_SWEEPS
+        results = matrix.run_each(refine, _distinct(starts, k), model, seed, sweeps)
         # Rounded, so that of equal results the first wins on any machine.
         best = max(results, key=lambda result: round(result.log_likelihood, 3))
-        if (hidden or work <= TINY_WORK) and k < MOST_BLOCKS:
+        if hidden or (work <= TINY_WORK and k < MOST_BLOCKS):
             rounds = MOST_REGROUPINGS if work <= REGROUP_WORK else 2
             (best,) = matrix.run_each(_regroup, [best], model, seed, rounds)
     return best.labels, spectra[0]

@@ -85,7 +85,10 @@ def multiply(
             place = row * width + lane
             lanes = _add(_zero(factor), diagonal, own, place)
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                prefetch(factor, column[min(entry + np.uint64(_AHEAD), last)] * width + lane)
+                soon = column[min(entry + np.uint64(_AHEAD), last)] * width + lane
+                prefetch(factor, soon)
+                if factor.itemsize == 8:  # The lanes then fill two cache lines.
+                    prefetch(factor, soon + LANES // 2)
                 lanes = _add(lanes, weights[kind[entry]], factor, column[entry] * width + lane)
             _store(lanes, out, place)
             lanes = _add(_zero(factor), gain[row], out, place)

@@ -193,10 +193,10 @@ class InlineEngine(Engine):
 
     def run(self, hold: Sequence[Step], fetch: Sequence[Step]) -> tuple[list[Step], list[Any]]:
         values: dict[Key, Any] = {}
+        return [share(_value(s, values)) for s in hold], [_value(s, values) for s in fetch]
 
-        def value(step: Step) -> Any:
-            if step.key not in values:
-                values[step.key] = step.tasks[step.key]({s.key: value(s) for s in step.needs})
-            return values[step.key]
 
-        return [share(value(step)) for step in hold], [value(step) for step in fetch]
+def _value(step: Step, known: dict[Key, Any]) -> Any:
+    if step.key not in known:
+        known[step.key] = step.tasks[step.key]({s.key: _value(s, known) for s in step.needs})
+    return known[step.key]
