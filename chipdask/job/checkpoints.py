@@ -31,7 +31,8 @@ def checkpoint_for(
     fingerprint = events.fingerprint()
     if fingerprint is None:
         raise InputError(
-            "A checkpoint needs a log in files, since a frame cannot be recognised in a later run."
+            "A checkpoint needs input whose changes can be told: files with a time or an ETag, not "
+            "a frame or a stream. Run without one."
         )
     key = digest(__version__, fingerprint, asdict(settings), digest_of_blocks(blocks))
     checkpoint = Checkpoint(folder, key, storage_options)

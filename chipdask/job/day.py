@@ -15,7 +15,7 @@ from chipdask.job.checkpoints import digest
 from chipdask.job.file import Job
 from chipdask.job.history import EarlierRun
 from chipdask.job.matching import Match, match_blocks
-from chipdask.job.window import DAY, Window
+from chipdask.job.window import DAY, Window, fill
 from chipdask.model.fitting import fit_shards, load_or_shard
 from chipdask.model.renumbering import renumber
 from chipdask.model.result import Result
@@ -31,6 +31,9 @@ from chipdask.use.tables import to_bytes
 
 logger = logging.getLogger("chipdask")
 
+_STRAY_SHARE = 0.02
+"""Of one day's events: half an hour's worth."""
+
 
 def process_day(
     job: Job,
@@ -43,6 +46,7 @@ def process_day(
     """The manifest and the files of the day's folder. The log is read and shuffled once."""
     log = load_or_shard(events, job.settings, checkpoint)
     log, window = _with_its_own_days(log, window, job.allow_gaps)
+    _doubt_the_time_zone(job, log, window)
     result = fit_shards(log, job.settings, checkpoint=checkpoint)
     result, match = _numbered_like(result, earlier.result if earlier else result)
 
@@ -106,6 +110,19 @@ def _with_its_own_days(
         warnings.warn(f"{found}.", DataWarning, stacklevel=2)
     window = window.starting(max(day for day, opening in openings.items() if opening <= first))
     return replace(log, start=openings[window.first]), window
+
+
+def _doubt_the_time_zone(job: Job, log: ShardedLog, window: Window) -> None:
+    """Partitions cut at another midnight leave hours of the window empty, and spill as many."""
+    daily = all(len({fill(p, day) for day in window.days}) == len(window.days) for p in job.paths)
+    outside = log.dropped.get("outside_window", 0)
+    if daily and outside > _STRAY_SHARE * log.n_events / len(window.days):
+        warnings.warn(
+            f"{outside:,} events in the window's partitions have times outside it and were left "
+            f"out; check that the lake's days are those of window.timezone ({window.timezone}).",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _ends(shard: Shard) -> tuple[float, float]:

@@ -47,10 +47,12 @@ def finished_record(job: Job, day: dt.date, digests: dict[str, Any]) -> dict[str
         except InputError as error:
             raise InputError(f"{error} {advice}") from None
     before = record.get("digests", {})
-    if before == digests:
+    if before == digests and digests["input"]:
         return record
     if not before:
         reason = "that no job wrote"
+    elif before == digests:
+        reason = "from input whose storage does not say if it has changed"
     elif {**before, "input": None} == {**digests, "input": None}:
         reason = "from input files that have changed since"
     else:

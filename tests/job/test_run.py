@@ -95,7 +95,7 @@ def test_a_finished_run_is_repeated_or_replaced_only_when_asked(folder):
     assert snapshot(folder / "saved") == {}
     (folder / "out/2024-02-03/notes.txt").write_text("mine")
     before = snapshot(folder / "out")
-    write_lake(folder / "lake", planted_log(seed=1).query("time >= '2024-02-04'"))
+    write_lake(folder / "lake", planted_log(seed=1).query("time.dt.day >= 4"))
     assert run(job, 3)[-1]["status"] == "unchanged"
 
     late = folder / "lake/date=2024-02-02/part-1.parquet"
@@ -146,6 +146,11 @@ def test_one_file_is_cut_to_the_days_of_the_time_zone(tmp_path):
     assert log[-1]["first_date"] == "2024-02-01"
     assert any("4 of its 30 days" in line["message"] for line in log)
     assert "no event on 2024-02-09" in run(job, 9, status=2)[-1]["message"]
+
+
+def test_partitions_of_another_time_zone_are_noticed(folder):
+    log = run(write_job(folder, window={"timezone": "Asia/Tokyo"}), 3)
+    assert any("window.timezone (Asia/Tokyo)" in line["message"] for line in log)
 
 
 @pytest.mark.parametrize(
