@@ -1,6 +1,7 @@
 """Choose the sender, receiver and time among a table's columns, or ask."""
 
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -15,6 +16,9 @@ from chipdask.read.table import Table
 
 ROLES = ("sender", "receiver", "time")
 _MOST_GUESSED = 16
+_PACKED_DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
+_BARE_CLOCK = re.compile(r"(^|[ T])\d\d?:\d\d(:\d\d([.,]\d+)?)?$")
+_UNZONED = re.compile(rf"{_BARE_CLOCK.pattern}|[AaPp]\.?[Mm]\.?$")
 
 
 @dataclass(frozen=True)
@@ -149,38 +153,46 @@ class _Chooser:
         alike = [(a, b) for a, b in pairs if likeness(self.profile(a), self.profile(b)) >= TELLING]
         if len(alike) == 1:
             return list(alike[0])
-        readings = alike or product(*([*side] or [None] for side in sides))
-        raise self._ambiguous([(*pair, time) for pair in readings])
+        open_sides: list[Sequence[int | None]] = [side if side else (None,) for side in sides]
+        raise self._ambiguous([(*pair, time) for pair in alike or product(*open_sides)])
 
     def _named_time(self, found: Sequence[int | None]) -> int | None:
         ranks = {p: vocabulary.time_rank(self.names[p]) for p in self._free(found)}
         named = [p for p, rank in ranks.items() if rank is not None]
         if len(named) <= 1:
             return named[0] if named else None
-        kinds = {p: self.profile(p).kind for p in named}
-        usable = [p for p in named if kinds[p] in ("date", "integer", "fraction")] or named
+        if set(ROLES) <= set(self.names) and self.names.index("time") in named:
+            return self.names.index("time")
+        usable = [p for p in named if self.profile(p).timeliness > -1] or named
         plain = [p for p in usable if ranks[p] == 0]
         canonical = [p for p in plain if self.names[p] == "time"]
-        best = canonical or plain or usable
-        days = [
-            p for p in usable if kinds[p] == "date" and p not in best and self._has_only_days(p)
-        ]
-        if len(best) == 1 and days and self._could_be_time_of_day(best[0]):
-            best = [*best, *days]
-        elif len(best) > 1:
-            best = [p for p in best if not self._has_only_days(p)] or best
+        best = canonical or plain or [p for p in usable if ranks[p] == 1]
+        days = [p for p in usable if self._has_only_days(p)]
+        best = [p for p in best if p not in days] or best
+        hours = [p for p in usable if p not in days and self._could_be_time_of_day(p)]
+        has_clock = any(self.profile(p).kind == "clock" for p in named)
+        if not best and len(usable) == 1:
+            return usable[0]
+        if not best or (days and hours and not has_clock and best[0] in days + hours):
+            parts = ", ".join(shown(self.names[p]) for p in usable)
+            raise InputError(
+                f"The time in {self.table.name} seems to be spread over the columns {parts}; "
+                "join them into one, or use one alone with --time."
+            )
         if len(best) > 1:
             raise self._ambiguous([(None, None, p) for p in best])
         return best[0]
 
     def _could_be_time_of_day(self, position: int) -> bool:
-        found = self.profile(position)
-        return (
-            found.kind == "integer" and found.numbers.max() < 240_000 and found.timeliness < TELLING
-        )
+        found, words = self.profile(position), vocabulary.words(self.names[position])
+        small = found.kind == "integer" and found.numbers.max() < 240_000
+        return small and words in (("hour",), ("time",))
 
     def _has_only_days(self, position: int) -> bool:
-        if self.profile(position).kind != "date":
+        found = self.profile(position)
+        if found.kind == "integer":
+            return all(_PACKED_DAY.fullmatch(value) for value in found.values)
+        if found.kind != "date":
             return False
         values = self.table.sample(position)[:200].drop_null().cast("string").to_pylist()
         return all(":" not in value or "00:00:00" in value for value in values)
@@ -191,25 +203,34 @@ class _Chooser:
         beside = [
             p for p in free if abs(p - time) == 1 or vocabulary.time_rank(self.names[p]) is not None
         ]
-        if not beside or not self.table.may_hold_dates(time):
+        if not beside or not any(map(self.table.may_hold_dates, [time, *beside])):
             return (time,)
+        columns = [time]
         if self.profile(time).kind == "clock":
             days = [p for p in beside if self._has_only_days(p)]
-            columns = [days[0], time] if len(days) == 1 else [time]
+            columns = [days[0], time] if len(days) == 1 else columns
         elif self._has_only_days(time):
             clocks = [p for p in beside if self.profile(p).kind == "clock"]
             clocks = [p for p in clocks if not vocabulary.is_measure(self.names[p])]
-            columns = [time, time + 1 if time + 1 in clocks else clocks[0]] if clocks else [time]
-        else:
-            return (time,)
-        while len(columns) > 1 and (after := columns[-1] + 1) in free and after not in columns:
-            if self.profile(after).kind != "suffix":
+            columns += [time + 1] if time + 1 in clocks else clocks[:1]
+        while (after := columns[-1] + 1) in free and after not in columns:
+            if self.profile(after).kind != "suffix" or not self._is_open_ended(columns[-1], after):
                 break
             columns.append(after)
         return tuple(columns)
 
+    def _is_open_ended(self, position: int, suffix: int) -> bool:
+        """Whether a column ends in a time of day that the next gives a half of the day or zone."""
+        values = self.profile(position).values
+        halves = any(
+            value[0] in "AaPp" and value[1] in "Mm." for value in self.profile(suffix).values
+        )
+        ending = _BARE_CLOCK if halves else _UNZONED
+        return bool(values) and all(map(ending.search, values))
+
     def _guess(self, found: list[int | None]) -> tuple[int, int, int]:
         unknown = " and ".join(role for role, p in zip(ROLES, found, strict=True) if p is None)
+        unknown = unknown.replace("sender and receiver and", "sender, receiver and")
         if len(self.names) > _MOST_GUESSED:
             raise self._missing(unknown)
         profiles = {p: self.profile(p) for p in range(len(self.names))}

@@ -41,7 +41,7 @@ class FrameTable(Table):
 class DaskTable(FrameTable):
     """A Dask frame. Its first partition with rows is computed once more, as the sample."""
 
-    format = "dask"
+    format = "Dask"
 
     def __init__(self, frame: Any) -> None:
         self._frame = frame

@@ -145,5 +145,4 @@ def _shape(table: Table) -> str:
 
 def _first_row(table: Table) -> list[tuple[bool, bool]]:
     """For each cell, whether it is a whole number and whether it is as long as a date."""
-    cells = [str(table.sample(position)[0]) for position in range(len(table.names))]
-    return [(cell.isdigit(), len(cell) > 8) for cell in cells]
+    return [(cell.isdigit(), len(cell) > 8) for cell in table.first_row()]

@@ -12,6 +12,7 @@ _VALUE = re.compile(
     r"|(\w+\.?,? +)?(\d+[-/.:年] ?\w+[-/.:月]?.*|\d+\w* \w+\.?,? \d\d.*|\w+\.? +\d\d?\w*,? \d\d.*)"
     r"|\d{8}t\d+.*"
 )
+_AFTER_DAY = re.compile(r"\d\d?:\d\d[\d:.,+Z-]*|[AP]M|[-+]\d\d:?\d\d|UTC")
 _MOST_TITLE_ROWS = 40
 
 
@@ -97,6 +98,10 @@ def _fitted(header: list[str], below: list[list[str]], width: int) -> list[str]:
         names = [""] * len(names)
     while len(names) > width and not names[-1]:
         names.pop()
+    # Between spaces, one heading stands over a date, its time of day, and perhaps AM or PM.
+    split = [i for i, cell in enumerate(below[0]) if i and _AFTER_DAY.fullmatch(cell)]
+    if split and len(names) + len(split) == width and split[-1] - split[0] < len(split):
+        return [*names[: split[0]], *[""] * len(split), *names[split[0] :]]
     if len(names) == width - 1 and any(row[-1] for row in below):
         firsts = [row[0] for row in below]
         if len(set(firsts)) == len(firsts) and all(first.isdigit() for first in firsts):

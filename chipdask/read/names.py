@@ -40,8 +40,9 @@ _TIMES = _set(
     "zeitpunkt horodatage tiempo tempo tijd tijdstip"
 )
 _TIME_WORDS = (_TIMES - {"t"}) | _set(
-    "date dt day datum fecha uhrzeit heure hora sent created occurred at utc unix"
+    "date dt datum fecha uhrzeit heure hora sent created occurred at utc unix"
 )
+_COUNTS_OF_TIME = _set("year month week day hour minute second step tick")
 _TIME_FILLERS = _set("event utc unix epoch s sec secs seconds ms millis us ns iso stamp")
 _MEASURES = _set(
     "weight w count n rating score sign amount value price size bytes length duration label type "
@@ -76,11 +77,13 @@ def stem(name: str) -> tuple[str, int]:
 
 
 def time_rank(name: str) -> int | None:
-    """0 for a plain name of the time, 1 for one such as `date` or `sent_at`, else None."""
+    """0 for a plain name of the time, 1 for such as `date` or `sent_at`, 2 for `day`, or None."""
     found = words(name)
     core = "".join(word for word in found if word not in _TIME_FILLERS)
     if core in _TIMES or (not core and set(found) & {"epoch", "unix", "seconds"}):
         return 0
+    if core in _COUNTS_OF_TIME:
+        return 2
     if is_measure(name):
         return None
     glued = len(found) == 1 and re.search(r"(?<!up)(?<!candi)(date|time|timestamp)$", found[0])

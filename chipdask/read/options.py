@@ -49,8 +49,9 @@ class Options:
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is {self.decimal!r}; use '.' or ','.")
-        if self.header is not None and not isinstance(self.header, bool):
-            raise InputError(f"header is {self.header!r}; use True, False or None.")
+        for switch in ("header", "dayfirst"):
+            if not isinstance(value := getattr(self, switch), bool | None):
+                raise InputError(f"{switch} is {value!r}; use True, False or None.")
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
             if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':

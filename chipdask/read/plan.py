@@ -68,7 +68,9 @@ class Plan:
 def plan_reading(source: Any, options: Options) -> Plan:
     """Find a log's tables, choose their columns, settle the times and prune."""
     paths, frames = _sort_sources(source)
-    sources = [redact(path, options.storage_options) for path in paths] + ["frame"] * len(frames)
+    sources = [redact(path, options.storage_options) for path in paths] + [
+        f"a {t.format} frame" for t in frames
+    ]
     files = list_files(paths, options.storage_options)
     likely, doubts = split_by_path(files, options)
     gatherer = Gatherer(options)
@@ -107,6 +109,8 @@ def plan_reading(source: Any, options: Options) -> Plan:
 
 
 def _sort_sources(source: Any) -> tuple[list[str], list[Table]]:
+    if isinstance(source, dict):
+        source = pd.DataFrame({name: pd.Series(column) for name, column in source.items()})
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("The log has no events: the list of inputs is empty.")

@@ -101,7 +101,11 @@ class Table(ABC):
         """The type of a column, if the format declares one."""
         return None
 
+    def first_row(self) -> list[str]:
+        return [str(self.sample(position)[0]) for position in range(len(self.names))]
+
     def may_hold_dates(self, position: int) -> bool:
+        """False if the column is known to be numeric, which spares a look at its values."""
         kind = self.kind(position)
         return kind is None or not (pa.types.is_integer(kind) or pa.types.is_floating(kind))
 

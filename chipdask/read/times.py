@@ -76,7 +76,8 @@ def present(text: pa.Array) -> pa.Array:
 def join_day_and_time(day: pa.Array, rest: Sequence[pa.Array]) -> pa.Array:
     """One text column from a column of days and those of the time of day, AM or PM, and zone."""
     day, *rest = (trimmed(column.cast(pa.string())) for column in (day, *rest))
-    day = pc.replace_substring_regex(day, r"[T ]00:00:00(\.0+)?Z?$", "")
+    bare = pc.replace_substring_regex(day, r"[T ]00:00:00(\.0+)?(Z|\+00:?00)?$", "")
+    day = pc.if_else(pc.match_substring_regex(rest[0], r"^\d"), bare, day)
     return pc.binary_join_element_wise(day, *rest, " ")
 
 

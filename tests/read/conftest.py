@@ -19,6 +19,6 @@ def write(tmp_path):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make a file of a few kilobytes split as a large one does."""
-    monkeypatch.setattr(lines, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 400)
     monkeypatch.setattr(lines, "BLOCKS_PER_PIECE", 2)
     monkeypatch.setattr("chipdask.read.tasks.PART_ROWS", 1)

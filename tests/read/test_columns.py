@@ -43,6 +43,11 @@ def test_an_id_is_preferred_to_a_name_and_a_full_time_to_a_day():
     assert taken(frame) == ["from_id", "to_id", "sent_at"]
 
 
+def test_the_three_plain_names_need_no_options():
+    frame = numbered().astype({"time": int}).assign(date="2024-01-01", timestamp=1, source=2)
+    assert taken(frame) == ["sender", "receiver", "time"]
+
+
 def test_a_source_that_is_no_node_is_passed_over():
     frame = named().set_axis(["Sender", "Recipient", "Time"], axis=1).assign(Source="web")
     assert taken(frame) == ["Sender", "Recipient", "Time"]
@@ -137,9 +142,29 @@ def test_a_day_and_a_time_of_day_are_joined(write, header):
     assert events(write(split.to_parquet())) == rows(frame)
 
 
-def test_the_afternoon_survives_splitting_on_spaces(write):
-    [(*_, time)] = events(write("1 2 4/15/2004 2:56 PM\n"))
-    assert time == pd.Timestamp("2004-04-15 14:56Z")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2 4/15/2004 2:56 PM",
+        "from  time  to\n1  2004-04-15 14:56:00  2",
+        "from to when\n1 2 4/15/2004 7:56 AM -0700",
+        "from,to,date,time\n1,2,20040415,14:56",
+        "from,to,time,zone\n1,2,2004-04-15 16:56,+02:00",
+        "from,to,time,zone\n1,2,2004-04-15T14:56Z,+02:00",
+        "from,to,year,day,sent_at\n1,2,2004,15,2004-04-15 14:56",
+    ],
+)
+def test_every_part_of_a_time_counts_once(write, text):
+    assert events(write(text)) == [(1, 2, pd.Timestamp("2004-04-15 14:56Z"))]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["year,month,day\n1,2,1990,1,5", "date,hour\n1,2,2024-01-01,5", "date,time\n1,2,20240101,930"],
+)
+def test_a_time_in_numeric_parts_is_not_read_by_one_of_them(write, text):
+    with pytest.raises(InputError, match="spread over the columns"):
+        read_events(write(f"from,to,{text}"))
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,16 @@ import json
 from unittest import mock
 
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from chipdask.read.text import lines
 from tests.read.logs import events
 
+pytestmark = pytest.mark.slow
 seeded = settings(
-    max_examples=40,
+    max_examples=200,
     derandomize=True,
     database=None,
     phases=[Phase.generate],

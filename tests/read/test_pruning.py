@@ -85,10 +85,10 @@ def test_the_fingerprint_follows_the_window_alone(put, lake):
 def test_a_broken_file_matters_only_near_the_window(put, lake):
     days = [put(day, day_of(day)) for day in range(4, 9)]
     put(20, b"PAR1\0")
-    with pytest.warns(DataWarning, match="2024-01-20.*cannot be read"):
+    with pytest.warns(DataWarning, match=r"2024-01-20.*cannot be read"):
         assert events(lake, **WINDOW) == in_window(days)
     put(6, b"PAR1\0")
-    with pytest.raises(InputError, match="2024-01-06.*corrupt"):
+    with pytest.raises(InputError, match=r"2024-01-06.*corrupt"):
         read_events(lake, **WINDOW)
 
 

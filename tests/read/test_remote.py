@@ -68,7 +68,7 @@ def test_any_fsspec_url_is_read(tmp_path):
 
 
 @pytest.mark.slow
-def test_worker_processes_read_s3_with_the_options_alone(s3, small_blocks):  # noqa: F811
+def test_worker_processes_read_s3_with_the_options_alone(s3):  # noqa: F811
     from distributed import Client, LocalCluster
 
     frame = named(120)
@@ -78,8 +78,7 @@ def test_worker_processes_read_s3_with_the_options_alone(s3, small_blocks):  # n
     s3.fs.pipe(f"{s3.url}/lake/_SUCCESS", b"")
     with mock.patch.dict(os.environ):
         del os.environ["AWS_ACCESS_KEY_ID"], os.environ["AWS_SECRET_ACCESS_KEY"]
-        with mock.patch("chipdask.read.text.lines.BLOCK_BYTES", 8 * 2**20):
-            log = read_events(f"{s3.url}/lake", storage_options=s3.storage_options)
+        log = read_events(f"{s3.url}/lake", storage_options=s3.storage_options)
         settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
         with (
             LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,

@@ -233,7 +233,7 @@ def test_one_sheet_is_chosen_or_asked_for(tmp_path):
     assert events(path) == rows(numbered())
     with pd.ExcelWriter(path, mode="a") as book:
         numbered(seed=1).to_excel(book, sheet_name="June")
-    with pytest.raises(InputError, match="'May', 'June'.*--sheet"):
+    with pytest.raises(InputError, match=r"'May', 'June'.*--sheet"):
         read_events(path)
     assert events(path, sheet="june") == events(path, sheet=3) == rows(numbered(seed=1))
 

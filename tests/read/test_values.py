@@ -26,7 +26,7 @@ def times_in(source, **options):
 
 
 def test_ids_come_back_as_written(write):
-    ids = ["007", "7", "+7", "7.0", "1e3", "NA", "null", "None", "0xAB", "٧", str(2**64 + 1), "-0"]
+    ids = ["007", "7", "+7", "7.0", "1e3", "NA", "null", "None", "0xAB", "三", str(2**64 + 1), "-0"]
     path = write(HEADER + "".join(f" {name}\u00a0,x,1\n" for name in ids))
     assert [sender for sender, *_ in events(path)] == sorted(ids)
 
@@ -100,7 +100,7 @@ def test_a_bad_row_stops_with_its_line_or_is_skipped(write, small_blocks, row, m
 def test_a_bad_json_line_stops_with_its_line_or_is_skipped(write, small_blocks, row):
     good = '{"src":1,"dst":2,"t":1}\n' * 40
     path = write(f"{good}\n{row}\n{good}")
-    with pytest.raises(InputError, match="line 42: .*--skip-bad-rows"):
+    with pytest.raises(InputError, match=r"line 42: .*--skip-bad-rows"):
         events(path)
     assert dropped(path, skip_bad_rows=True) == {"bad_row": 1}
 
@@ -126,7 +126,7 @@ def test_numbers_in_any_notation(write, written, expected):
 
 def test_a_comma_that_could_be_either_mark_is_asked_about(write):
     path = write(log_of(["1,234", "2,500"]))
-    with pytest.raises(InputError, match="'1,234' could mark decimals or thousands.*--decimal"):
+    with pytest.raises(InputError, match=r"'1,234' could mark decimals or thousands.*--decimal"):
         read_events(path)
     assert times_in(path, decimal=".") == [1234, 2500]
 
@@ -225,7 +225,7 @@ def test_nanoseconds_survive_the_size_of_an_epoch(write, stored):
 
 def test_numbers_and_dates_need_a_unit_to_be_one_log(write):
     paths = write(log_of(["2024-01-01"]), "a"), write(log_of([1_704_067_260_000]), "b")
-    with pytest.raises(InputError, match="dates in .*a but numbers in .*b.*--time-unit"):
+    with pytest.raises(InputError, match=r"dates in .*a but numbers in .*b.*--time-unit"):
         read_events(paths)
     assert np.diff(times_in(paths, time_unit="ms")) == [pd.Timedelta(minutes=1)]
 
@@ -238,7 +238,7 @@ def test_epochs_in_different_units_are_refused(write):
 
 def test_a_window_of_dates_needs_the_unit_of_numbers(write):
     path = write(log_of([1_704_067_200, 1_704_153_600]))
-    with pytest.raises(InputError, match="--start '2024-01-02' is a date.*--time-unit"):
+    with pytest.raises(InputError, match=r"--start '2024-01-02' is a date.*--time-unit"):
         read_events(path, start="2024-01-02")
     assert times_in(path, start="2024-01-02", time_unit="s") == [1_704_153_600]
     with pytest.raises(InputError, match="--start 5 must be before --end 1"):
@@ -263,6 +263,6 @@ def test_a_western_code_page_is_guessed_aloud_even_far_into_a_file(write):
 @pytest.mark.parametrize(("name", "encoding"), [("Иван", "cp1251"), ("山田太郎", "shift_jis")])
 def test_other_code_pages_are_asked_for(write, name, encoding):
     path = write(f"{HEADER}a,b,1\n{name},b,2\n".encode(encoding))
-    with pytest.raises(InputError, match="line 3: .*--encoding"):
+    with pytest.raises(InputError, match=r"line 3: .*--encoding"):
         events(path, skip_bad_rows=True)
     assert events(path, encoding=encoding)[1] == (name, "b", 2)

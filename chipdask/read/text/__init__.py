@@ -12,7 +12,7 @@ from chipdask.read.text.encoding import open_head
 # After any comments: an object, an array of records, or a line that is an array of values.
 _JSON_START = re.compile(
     rb"(?:\s*+(?://|#|```)[^\r\n]*+)*+\s*+"
-    rb'(?=\{\s*["}]|\[\s*(?:[{\[]|\]\s*$)|\[ *(?:"[^"\n]*"|-?[\d.]+) *,.*\]\s*\n)'
+    rb'(?=\{\s*["}]|\[\s*(?:[{\[]|\]\s*$)|\[ *(?:"[^"\n]*"|-?[\d.]+) *,.*\]\s*(?:\n|$))'
 )
 
 

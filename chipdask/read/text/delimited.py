@@ -60,6 +60,10 @@ class DelimitedTable(Table):
             for column in columns[:width]
         ]
 
+    def first_row(self) -> list[str]:
+        _, fields, _ = next(self._dialect.splitter.rows(self._body()), (0, [], False))
+        return [decode_loosely(field, self._dialect.encoding) for field in fields]
+
     def sample(self, position: int) -> pa.Array:
         return self._sample[position]
 
