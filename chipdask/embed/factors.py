@@ -23,8 +23,8 @@ class Rotation:
 
     values: np.ndarray
     mixing: np.ndarray
-    sound: bool
-    """Whether the mixed columns are orthonormal."""
+    rank: int
+    """How many columns are left: the others had become copies of these, and are now zero."""
 
 
 def random_rows(tile: Tile, mass: np.ndarray, width: int, seed: int) -> np.ndarray:
@@ -33,6 +33,12 @@ def random_rows(tile: Tile, mass: np.ndarray, width: int, seed: int) -> np.ndarr
     draws = [np.random.default_rng([seed, b]).random((SEED_ROWS, width), np.float32) for b in bands]
     rows = np.concatenate(draws)[tile.first % SEED_ROWS :][: tile.n_rows]
     return (rows - np.float32(0.5)) / np.sqrt(mass)[:, None]
+
+
+def refill(tile: Tile, mass: np.ndarray, factor: np.ndarray, rank: int, seed: int) -> np.ndarray:
+    """The factor with fresh random columns in place of those after `rank`."""
+    fresh = random_rows(tile, mass, factor.shape[1] - rank, seed)
+    return np.hstack([factor[:, :rank], fresh])
 
 
 def identity_rows(tile: Tile, mass: np.ndarray, width: int) -> np.ndarray:
@@ -86,13 +92,13 @@ def rayleigh_ritz(sums: np.ndarray, rank: int) -> Rotation:
     gram, image = sums[:, :rank, :rank]
     scale = 1 / np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
     spread, axes = np.linalg.eigh(gram * scale * scale[:, None])
-    # A lost direction is kept as amplified rounding noise, which is as good as a fresh start.
-    whiten = scale[:, None] * axes / np.sqrt(np.maximum(spread, SOUND))
+    sound = spread > SOUND
+    whiten = scale[:, None] * axes[:, sound] / np.sqrt(spread[sound])
     squares, turn = np.linalg.eigh(whiten.T @ image @ whiten)
     values, mixing = np.zeros(len(sums[0])), np.zeros_like(sums[0])
-    values[:rank] = np.sqrt(np.maximum(squares[::-1], 0))
-    mixing[:rank, :rank] = whiten @ turn[:, ::-1]
-    return Rotation(values, mixing, bool(spread[0] > SOUND))
+    values[: len(squares)] = np.sqrt(np.maximum(squares[::-1], 0))
+    mixing[:rank, : len(squares)] = whiten @ turn[:, ::-1]
+    return Rotation(values, mixing, len(squares))
 
 
 def rotate(factor: np.ndarray, rotation: Rotation) -> np.ndarray:

@@ -105,11 +105,15 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         residual = np.sqrt(miss) / np.maximum(values**2, max(floor, np.finfo(float).tiny))
         wanted = max(1, min(goal.n_vectors, int((values > goal.above).sum())))
         worst = residual[:wanted].max() / goal.tolerance
-        converged = exact or not values[0] or (rotation.sound and worst <= 1)
+        converged = exact or not values[0] or (rotation.rank == width and worst <= 1)
         if exact or (converged and products >= goal.least_products):
             break
         if products >= goal.most_products or not values[0]:
             break
+        if rotation.rank < width:  # A few huge values drowned the rest.
+            kept, fresh = zip(rows, right, strict=True), seed + products
+            factor = [call(factors.refill, *row, part, rotation.rank, fresh) for row, part in kept]
+            continue
 
         cutoff = max(values[-1], min(operator.noise, 0.9 * values[wanted - 1]), values[0] * 1e-9)
         speed = np.arccosh(max(values[wanted - 1] / cutoff, 1.001))

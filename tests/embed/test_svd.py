@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import svds
+
+from chipdask.embed import spectra
+from chipdask.embed.views import Views
+from chipdask.errors import DataWarning
+from chipdask.use.simulate import simulate
+from tests.matrix.tiling import tiled
+from tests.shard.frames import COLUMNS, dense_counts, random_frame, sharded
+
+REAL = {
+    "enron": ("enron/train_enron.csv", ","),
+    "college": ("logs/CollegeMsg.txt.gz", " "),
+    "facebook": ("facebook-3582/train_FB_event_mat.csv", ","),
+}
+
+
+def vectors(matrix, chunks, k):
+    return np.concatenate(matrix.engine.fetch_all(chunks))[:, :k]
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("name", REAL)
+def test_the_svd_agrees_with_scipy_on_real_logs(data, name, binary):
+    path, separator = REAL[name]
+    frame = pd.read_csv(data / path, sep=separator, names=COLUMNS)
+    frame = frame[frame.sender != frame.receiver].astype({"sender": int, "receiver": int})
+    log, k = sharded(frame), 10
+    ends = tuple(log.ids.get_indexer(frame[end]) for end in COLUMNS[:2])
+    counts = sparse.csr_array((np.ones(len(frame)), ends), (log.n_nodes,) * 2)
+    left, values, right = svds(counts.sign() if binary else counts, k, random_state=0)
+
+    matrix = tiled(log, 3)
+    svd = spectra.paper_spectrum(matrix, binary, k, seed=0).svd
+    assert svd.converged
+    np.testing.assert_allclose(svd.values[:k], values[::-1], rtol=1e-8)
+    ours = vectors(matrix, svd.left, k) / svd.values[:k], vectors(matrix, svd.right, k)
+    for mine, theirs in zip(ours, (left, right.T), strict=True):
+        np.testing.assert_allclose(np.abs((mine * theirs[:, ::-1]).sum(axis=0)), 1, atol=1e-6)
+
+
+@pytest.mark.parametrize(("n_nodes", "k"), [(5, 4), (50, 3), (600, 3), (600, 40)])
+def test_the_svd_agrees_with_a_dense_one(n_nodes, k):
+    frame = random_frame(0, n_nodes=n_nodes, n_events=10 * n_nodes)
+    log = sharded(frame)
+    svd = spectra.paper_spectrum(tiled(log, 2), False, k, seed=1).svd
+    expected = np.linalg.svd(dense_counts(frame, log.ids), compute_uv=False)
+    np.testing.assert_allclose(svd.values[:k], expected[:k], rtol=1e-7)
+
+
+def test_a_matrix_of_low_rank_converges():
+    star = pd.DataFrame({"sender": 0, "receiver": np.arange(1, 901), "time": np.arange(900)})
+    svd = spectra.paper_spectrum(tiled(sharded(star), 1), False, 3, seed=0).svd
+    assert svd.converged
+    np.testing.assert_allclose(svd.values[:3], [30, 0, 0], atol=1e-5)
+
+
+def test_one_very_hot_pair_does_not_drown_the_other_vectors():
+    frame = random_frame(0, n_nodes=600, n_events=6000)
+    frame = pd.concat([frame, frame.iloc[np.full(300_000, 5)]])
+    log = sharded(frame)
+    svd = spectra.paper_spectrum(tiled(log, 1), False, 8, seed=0).svd
+    expected = np.linalg.svd(dense_counts(frame, log.ids), compute_uv=False)
+    assert svd.converged
+    np.testing.assert_allclose(svd.values[:8], expected[:8], rtol=1e-4)
+
+
+def test_an_unconverged_svd_is_reported(monkeypatch):
+    goal = spectra.Goal
+    monkeypatch.setattr(spectra, "Goal", lambda n, tolerance, most: goal(n, tolerance, 2))
+    matrix = tiled(sharded(random_frame(0, n_nodes=600, n_events=6000)), 1)
+    with pytest.warns(DataWarning, match="had not converged"):
+        spectra.paper_spectrum(matrix, True, 5, seed=0)
+
+
+@pytest.mark.parametrize("mu", [(8e-4, 5e-5), (2e-5, 5e-4)], ids=["together", "apart"])
+def test_outliers_are_the_negative_eigenvalues_of_the_bethe_hessian(mu):
+    frame = simulate(n_nodes=600, n_blocks=3, duration=100, mu=mu, undirected=True).to_pandas()
+    log = sharded(frame, undirected=True)
+    links = np.sign(dense_counts(frame, log.ids, undirected=True))
+    degree = links.sum(axis=1)
+    r = np.sqrt(degree @ degree / degree.sum() - 1)
+    hessians = [np.diag(degree + r**2 - 1) - sign * r * links for sign in (1, -1)]
+    negative = sum((np.linalg.eigvalsh(hessian) < 0).sum() for hessian in hessians)
+    assert Views(tiled(log, 2), seed=0).outliers("presence", 20).n_outliers == negative == 3
+
+
+def test_the_widest_k_pays_for_all_the_others():
+    views = Views(tiled(sharded(random_frame(0)), 1), seed=0, widest=8)
+    assert views.leading("count", 2) is views.leading("count", 8) is not views.leading("count", 9)
