@@ -28,7 +28,7 @@ def drawn_text(ax):
 @pytest.mark.parametrize("name", plots.__all__)
 def test_every_plot_draws_on_the_axes_that_it_is_given(name, ax):
     model = {
-        "held_out": lambda: models.fitted(selection="held-out", max_blocks=3),
+        "held_out": lambda: models.fitted(selection="held-out", max_blocks=2),
         "time_scales": lambda: models.fitted("Reciprocal", n_blocks=3),
         "singular_values": models.fitted,
     }.get(name, models.odd)()

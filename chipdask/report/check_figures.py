@@ -143,7 +143,7 @@ def pair_counts(fit: Reading) -> Chart:
         "Are there as many quiet and busy pairs as it expects?",
         f"All {several(observed.sum(), 'possible pair')} of nodes, by their number of events. "
         "Bars that pass their marks on the right mean that a few pairs are far busier than "
-        "their groups explain.",
+        "their groups explain. A bar with no mark is rare under the model.",
         category_axis(labels, "events in a pair"),
         y,
         _beside(labels, observed, expected, y.low, "Pairs with {} events"),

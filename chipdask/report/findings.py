@@ -173,10 +173,10 @@ def _agreement(fit: Reading) -> Finding:
         return Finding("Fit", "The timing of events was not checked", reason, "checks")
     checked = fit.pairs.dropna(subset="misfit")
     size = np.average(checked["misfit"], weights=checked["n_events"])
-    detail = f"It expects {percent(size)} of the events sooner or later than they come"
+    detail = f"Of all events, {percent(size)} come sooner or later than it expects"
     if fit.fits_poorly:
         headline = "The model misses much of the timing"
-        detail += ". Read burst sizes and lengths as rough averages."
+        detail += ". Read burst sizes and lengths as rough averages." if fit.is_bursty else "."
     elif shares[GOOD] >= 0.8 * (1 - shares[UNCHECKED]):
         headline = "The model describes the timing well"
         detail += ", about what chance alone would give."
@@ -186,6 +186,6 @@ def _agreement(fit: Reading) -> Finding:
     if fit.k > 1:
         counts = checked["verdict"].value_counts()
         parts = [f"{name} for {counts[name]:,}" for name in (GOOD, CLOSE, POOR) if name in counts]
-        verdict = listed(parts) if len(parts) > 1 else f"{counts.index[0]} for all"
-        detail += f" Of {len(checked):,} pairs of groups checked, the fit is {verdict}."
+        verdict = listed(parts) if len(parts) > 1 else f"{counts.index[0]} for all {len(checked):,}"
+        detail += f" Of the pairs of groups checked, the fit is {verdict}."
     return Finding("Fit", headline, detail, "checks")

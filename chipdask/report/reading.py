@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from chipdask.checks.activity import unix_unit
 from chipdask.checks.significance import LEAST_EVENTS, POOR, VERDICTS
 from chipdask.model.intervals import confidence_intervals
 from chipdask.model.result import Result
@@ -13,8 +14,6 @@ from chipdask.read import Clock
 from chipdask.read.units import unit_seconds
 from chipdask.report.wording import Unit, as_typed, pair_rate_unit, time_unit
 
-UNIX_TIMES = (6.3e8, 2.2e9)
-"""Seconds since 1970 from about 1990 to 2040."""
 SHORT_NAME = 14
 
 
@@ -26,16 +25,7 @@ class Reading:
     def assumed_unit(self) -> str | None:
         """What plain numbers count, if they look like Unix times. It only changes the wording."""
         log = self.result.log
-        if log.clock.seconds_per_unit is not None:
-            return None
-        first, last = log.clock.value(log.start), log.clock.value(log.end)
-        for unit in ("seconds", "milliseconds", "microseconds", "nanoseconds"):
-            if (
-                UNIX_TIMES[0] < first * unit_seconds(unit)
-                and last * unit_seconds(unit) < UNIX_TIMES[1]
-            ):
-                return unit
-        return None
+        return unix_unit(log.clock, log.start, log.end)
 
     @cached_property
     def clock(self) -> Clock:
@@ -67,7 +57,11 @@ class Reading:
 
     @cached_property
     def short_names(self) -> list[str]:
-        return [as_typed(name, SHORT_NAME) for name in self.names]
+        """Long names lose their middle, as they often differ only at the end."""
+        half = SHORT_NAME // 2
+        return [
+            n if len(n) <= SHORT_NAME else f"{n[:half]}\u2026{n[1 - half :]}" for n in self.names
+        ]
 
     def link(self, a: int, b: int) -> str:
         """A block pair in a few characters."""

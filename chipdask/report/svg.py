@@ -6,6 +6,7 @@ size. Nothing here writes markup: the templates do, and they escape all text.
 
 import base64
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,8 +17,8 @@ from chipdask.report.chart import Axis, Chart, Grid, Marks
 
 CHARACTER = 6.6
 """The width of a character of a tick's label, in pixels."""
-NARROWEST = 270
-"""The width of a plot on a phone."""
+NARROWEST = 310
+"""The width of a figure on a phone."""
 MOST_CELLS = 25
 """A larger grid is a picture, without a tip for each cell."""
 SHADES = 64
@@ -41,13 +42,14 @@ def _frame(x: Axis, y: Axis) -> dict[str, Any]:
     """Both sides' ticks and the room that they need. Crowded labels are slanted."""
     across, up = _ticks(x), _ticks(y, upright=True)
     lengths = CHARACTER * np.array([len(label) for _, label in across])
-    gaps = np.diff([place for place, _ in across]) * NARROWEST / 100
+    left = round(10 + CHARACTER * max((len(label) for _, label in up), default=0))
+    gaps = np.diff([place for place, _ in across]) * (NARROWEST - left) / 100
     slanted = bool((gaps < (lengths[1:] + lengths[:-1]) / 2 + 1).any())
     return {
         "across": across,
         "up": up,
         "slanted": slanted,
-        "left": round(10 + CHARACTER * max((len(label) for _, label in up), default=0)),
+        "left": left,
         "below": round(16 + 0.72 * lengths.max()) if slanted else 22 if across else 4,
         "x_title": x.title,
         "y_title": y.title,
@@ -91,13 +93,14 @@ def _grid(grid: Grid) -> dict[str, Any]:
     if n > MOST_CELLS or grid.tip is None:
         return {**layout, "picture": _png(np.where(blank, SHADES, shade), colours)}
     dark, show = grid.is_dark(), grid.cell_text if grid.is_labelled else None
+    spare = r"^0(?=\.\d{3})" if n > 8 else ""
     cells = [
         {
             "row": a,
             "column": b,
             "colour": "#{:02x}{:02x}{:02x}".format(*colours[shade[a, b]]),
             "dark": dark[a, b],
-            "text": show(grid.values[a, b]) if show else "",
+            "text": re.sub(spare, "", show(grid.values[a, b])) if show else "",
             "tip": grid.tip(a, b),
         }
         for a, b in np.argwhere(~blank).tolist()

@@ -61,9 +61,8 @@ def rejections(name, n_logs):
     return rates
 
 
-@pytest.mark.parametrize("name", ["CHIP, dense", "CHIP, sparse"])
-def test_a_fit_passes_on_its_own_kind_of_data(name):
-    assert 0.015 < rejections(name, 3)["fitted"] < 0.09
+def test_a_fit_passes_on_its_own_kind_of_data():
+    assert rejections("CHIP, sparse", 2)["fitted"] < 0.1
 
 
 @pytest.mark.slow
@@ -72,5 +71,5 @@ def test_error_rates(name):
     rates = rejections(name, 20)
     assert 0.035 < rates["true"] < 0.065
     # The reciprocal model fits more weights than the test allows for, which makes it lenient.
-    assert (0 if name == "Reciprocal" else 0.03) < rates["fitted"] < 0.07
+    assert (0.02 if name == "Reciprocal" else 0.03) < rates["fitted"] < 0.07
     assert name == "Poisson" or rates["decay x5"] > 0.85

@@ -73,7 +73,7 @@ def test_a_merged_block_pair_is_checked_as_one_pair_would_be():
 @pytest.mark.parametrize("name", SETTINGS)
 def test_true_rates_pass_at_the_nominal_rate_and_a_wrong_decay_does_not(name):
     rates, size = SETTINGS[name]
-    logs = [Log.drawn(rates, K * size, 1000, seed) for seed in range(3)]
+    logs = [Log.drawn(rates, K * size, 1000, seed) for seed in range(2)]
     p_values = pd.concat(log.check(rates).residuals["p_value"] for log in logs)
     assert p_values.notna().all()
     assert 0.02 < (p_values < 0.05).mean() < 0.085

@@ -9,7 +9,8 @@ pytestmark = pytest.mark.slow
 
 # Text that leaves its figure's card is cut off or lies over a neighbour.
 SPILLED = """() => [...document.querySelectorAll('figure text')].filter(text => {
-    const inner = text.getBoundingClientRect(), card = text.closest('figure').getBoundingClientRect()
+    const inner = text.getBoundingClientRect()
+    const card = text.closest('figure').getBoundingClientRect()
     return inner.left < card.left || inner.right > card.right || inner.bottom > card.bottom
 }).map(text => text.textContent)"""
 

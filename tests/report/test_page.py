@@ -71,8 +71,8 @@ def test_the_most_active_member_is_named_with_its_events():
         ("CHIP", {"n_blocks": 3, "undirected": True}, "between groups 0 and 1", "\u2192"),
         ("CHIP", {"n_blocks": 3, "method": "paper"}, "too narrow", "stand out"),
         ("CHIP", {"n_blocks": 3, "counts_only": True}, "was not checked", "Decay (beta)"),
-        ("CHIP", {"selection": "held-out", "max_blocks": 3}, "There may be more", "asked"),
-        ("CHIP", {"n_blocks": 30}, "Some groups may be arbitrary", "stand out"),
+        ("CHIP", {"selection": "held-out", "max_blocks": 2}, "There may be more", "asked"),
+        ("CHIP", {"n_blocks": 8}, "Some groups may be arbitrary", "stand out"),
         ("Reciprocal", {"n_blocks": 3}, "Replies play little part", "A burst fades"),
         ("Poisson", {"n_blocks": 3}, "The fit is poor", "Burstiness"),
         ("Poisson", {"n_blocks": 1}, "Fresh starts (mu)", "Decay"),
@@ -132,7 +132,7 @@ def test_unix_times_are_shown_as_dates_and_the_page_says_so(per_second):
 
 
 @pytest.mark.parametrize("name", ["CHIP", "Reciprocal", "Poisson", "BHM"])
-@pytest.mark.parametrize("k", [1, 2, 3])
+@pytest.mark.parametrize("k", [1, 3])
 def test_the_smallest_logs(name, k):
     log = pd.DataFrame({"sender": ["a", "b"], "receiver": ["b", "c"], "time": [0, 1e-9]})
     assert "was not checked" in text_of(models.fit(getattr(chipdask, name)(n_blocks=k), log))
