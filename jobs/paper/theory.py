@@ -37,7 +37,7 @@ def count_one_log(case: Planted, seed: int) -> Rows:
 def _misclustering(run: Run) -> pd.DataFrame:
     """Brief bursts, so that the window is long in the theorems' sense and the logs stay small."""
     grid = run.pick(
-        product([128, 256], [2, 4, 8], [25, 50, 100, 200, 400]), product([128], [4], [50, 400])
+        product([128, 256], [2, 4, 8], [25, 50, 100, 200, 400]), product([128], [2], [25, 400])
     )
     cases = []
     for n, k, duration in grid:
@@ -72,6 +72,7 @@ def draw(counts: pd.DataFrame, errors: pd.DataFrame) -> Figure:
         ax.set(title="Nodes in the wrong block", xlabel=f"misclustering_{name}", ylabel="share")
     for ax in axes.flat:
         ax.set_xscale("log")
+        ax.tick_params(which="minor", labelbottom=False)
         ax.grid(alpha=0.25)
         ax.legend(fontsize="small")
     return figure
