@@ -59,10 +59,9 @@ class BlockFinder:
     def bethe_hessian(self, most: int) -> tuple[int, dict[str, Any]]:
         """The number of singular values that stand out of the noise, and the evidence."""
         matrix, views = self.matrix, self._views
-        active = matrix.entries @ (matrix.forward > 0) / (matrix.n_nodes * (matrix.n_nodes - 1))
         with one_thread():
             spectra = {"presence": views.outliers("presence", most)}
-            blind = spectra["presence"].n_outliers <= 1 or active > SATURATED
+            blind = spectra["presence"].n_outliers <= 1 or matrix.active_share > SATURATED
             if blind or matrix.n_entries <= SMALL_MATRIX:
                 others = [v for v in views.beyond_presence if blind or v != "direction"]
                 spectra |= {view: views.outliers(view, most) for view in others}

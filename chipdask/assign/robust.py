@@ -22,6 +22,8 @@ MOST_REGROUPINGS = 10
 TRIAL_SWEEPS = 8
 MANY_BLOCKS = 256
 """A sweep costs entries times blocks, so with more than this there are only the trial sweeps."""
+FULL = 0.75
+"""With more than this share of pairs active, a Poisson model would overrate the few silent ones."""
 SAME_START = 0.02
 """Starts that differ in less than this share of the nodes would end in the same place."""
 
@@ -33,8 +35,9 @@ def robust_blocks(views: Views, k: int, seed: int) -> tuple[np.ndarray, Spectrum
     shown = {"presence": min(views.leading("presence", k).n_outliers, k)}
     if work <= SMALL_WORK or shown["presence"] < k:
         shown |= {v: min(views.outliers(v, k).n_outliers, k) for v in views.beyond_presence}
-    # Presence blurs blocks that volume shows. If it shows none, it cannot mislead either.
-    model = CountModel(matrix, by_volume=1 < shown["presence"] < shown.get("volume", 0))
+    # Presence may blur blocks that volume shows; if it shows none, it cannot mislead either.
+    blurred = 1 < shown["presence"] < shown.get("volume", 0)
+    model = CountModel(matrix, by_volume=blurred or matrix.active_share > FULL)
     turning = shown.pop("direction", 0)
     # Of equals, presence leads, and then bursts, which is volume less a blind presence.
     ranked = sorted(shown, key=lambda view: (-shown[view], view != "presence", view))
@@ -60,7 +63,22 @@ def robust_blocks(views: Views, k: int, seed: int) -> tuple[np.ndarray, Spectrum
         if hidden or (work <= TINY_WORK and k < MOST_BLOCKS):
             rounds = MOST_REGROUPINGS if work <= REGROUP_WORK else 2
             (best,) = matrix.run_each(_regroup, [best], model, seed, rounds)
+        if not _beats_one_block(matrix, model, best, k):
+            best = max(results, key=_favouring_even_blocks)
     return best.labels, spectra[0]
+
+
+def _beats_one_block(matrix: CountMatrix, model: CountModel, best: Refined, k: int) -> bool:
+    """Whether the labels gain more than picking out a few odd nodes would."""
+    one = model.fit(matrix, np.zeros_like(best.labels), 1).log_likelihood
+    return bool(best.log_likelihood - one > 3 * k * np.log(matrix.n_nodes))
+
+
+def _favouring_even_blocks(result: Refined) -> float:
+    """With next to no evidence, one huge block and a few lone nodes are likeliest, and useless to
+    someone who has said that there are k groups. So half the cost of the labels is waived."""
+    sizes = np.bincount(result.labels)
+    return round(float(result.log_likelihood - sizes @ np.log(sizes) / 2), 3)
 
 
 def _starts(

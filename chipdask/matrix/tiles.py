@@ -76,6 +76,11 @@ class CountMatrix:
     def n_entries(self) -> int:
         return int(self.entries.sum())
 
+    @property
+    def active_share(self) -> float:
+        """The share of all pairs that have an event."""
+        return float(self.entries @ (self.forward > 0)) / (self.n_nodes * (self.n_nodes - 1))
+
     @cached_property
     def activity(self) -> Activity:
         out, back = self.forward, self.backward

@@ -138,7 +138,7 @@ def _span(values: pd.Series, digits: int) -> str:
 
 @click.command(help=__doc__)
 @click.option("--quick", is_flag=True, help="Run a few small cases, with two seeds.")
-@click.option("--seeds", default=10, show_default=True, type=click.IntRange(1))
+@click.option("--seeds", default=5, show_default=True, type=click.IntRange(1))
 @click.option(
     "--data",
     default=lambda: os.environ.get("CHIPDASK_DATA") or None,
