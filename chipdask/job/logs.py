@@ -47,8 +47,10 @@ class JsonLines(logging.Formatter):
 @contextmanager
 def json_logs(lines: JsonLines) -> Iterator[None]:
     """Send chipdask's progress, all warnings and Dask's own messages to standard error as JSON."""
-    handler = logging.StreamHandler(sys.stderr)
+    # Two handlers, because a local cluster mutes whichever one Dask's loggers have.
+    handler, dasks = logging.StreamHandler(sys.stderr), logging.StreamHandler(sys.stderr)
     handler.setFormatter(lines)
+    dasks.setFormatter(lines)
     # Importing `distributed` gives its loggers a plain handler, so it has to come first.
     import distributed  # noqa: F401
 
@@ -56,7 +58,7 @@ def json_logs(lines: JsonLines) -> Iterator[None]:
     level, handlers = logger.level, others.handlers
     logger.setLevel(logging.INFO)
     root.addHandler(handler)
-    others.handlers = [] if others.propagate else [handler]
+    others.handlers = [] if others.propagate else [dasks]
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
