@@ -9,6 +9,7 @@ import argparse
 
 import dask
 from dask_jobqueue import SLURMCluster
+from distributed import Security
 
 from chipdask.cli import main as chipdask
 from chipdask.cluster.signals import cancel_on_signals
@@ -30,7 +31,7 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def main() -> None:
-    arguments = parse_arguments()
+    arguments, security = parse_arguments(), Security()
     with (
         cancel_on_signals(),  # so that scancel of this job cancels the workers' jobs too
         dask.config.set({"chipdask.worker-timeout": arguments.wait}),
@@ -41,6 +42,7 @@ def main() -> None:
             memory=arguments.memory,
             walltime=arguments.walltime,
             interface=arguments.interface,
+            security=security if security.require_encryption else None,
             worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
             scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         ) as cluster,

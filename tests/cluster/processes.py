@@ -8,6 +8,7 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
+from distributed import Security
 
 DASK = [sys.executable, "-m", "dask"]
 CHIPDASK = [sys.executable, "-m", "chipdask"]
@@ -62,3 +63,23 @@ def dask_workers(folder, address, *arguments, count=1, env=None):
     command += ["--local-directory", folder]
     with ExitStack() as stack:
         yield [stack.enter_context(running(command, env, cwd=folder)) for _ in range(count)]
+
+
+def tls_configuration(folder):
+    """Dask settings that require TLS with a new certificate, and the same as variables."""
+    made = Security.temporary()
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    cert.write_text(made.tls_ca_file)
+    key.write_text(made.tls_client_key)
+    settings = {
+        "distributed.comm.require-encryption": True,
+        "distributed.comm.tls.ca-file": str(cert),
+    }
+    for role in ("scheduler", "worker", "client"):
+        settings[f"distributed.comm.tls.{role}.cert"] = str(cert)
+        settings[f"distributed.comm.tls.{role}.key"] = str(key)
+    env = {
+        "DASK_" + name.upper().replace(".", "__").replace("-", "_"): str(value)
+        for name, value in settings.items()
+    }
+    return settings, env

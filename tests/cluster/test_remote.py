@@ -3,12 +3,12 @@ import time
 
 import dask
 import pytest
-from distributed import Client, Security
+from distributed import Client
 
 from chipdask import __version__
 from chipdask.cluster import connect
 from chipdask.errors import ChipdaskError
-from tests.cluster.processes import dask_scheduler, dask_workers, wait_until
+from tests.cluster.processes import dask_scheduler, dask_workers, tls_configuration, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -77,21 +77,7 @@ def test_a_shared_cluster_is_left_as_it_was_found(scheduler, owner, tmp_path):
 
 
 def test_tls_comes_from_dasks_configuration(tmp_path):
-    made = Security.temporary()
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    cert.write_text(made.tls_ca_file)
-    key.write_text(made.tls_client_key)
-    settings = {
-        "distributed.comm.require-encryption": True,
-        "distributed.comm.tls.ca-file": str(cert),
-    }
-    for role in ("scheduler", "worker", "client"):
-        settings[f"distributed.comm.tls.{role}.cert"] = str(cert)
-        settings[f"distributed.comm.tls.{role}.key"] = str(key)
-    env = {
-        "DASK_" + name.upper().replace(".", "__").replace("-", "_"): str(value)
-        for name, value in settings.items()
-    }
+    settings, env = tls_configuration(tmp_path)
     with (
         dask_scheduler(tmp_path, "--protocol", "tls", env=env) as address,
         dask_workers(tmp_path, address, "--no-nanny", "--protocol", "tls", env=env),
