@@ -1,6 +1,8 @@
 """One stored file: how to open it, and how to blame it when that fails."""
 
 import lzma
+import shutil
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,6 +16,7 @@ from fsspec.implementations.local import LocalFileSystem
 from chipdask.errors import ChipdaskError, InputError
 from chipdask.store.redaction import redact
 
+_FETCH_BYTES = 2**18
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
 
@@ -57,15 +60,26 @@ class File:
             if self.is_local:
                 stream = stack.enter_context(open(self.path, "rb"))
             else:
-                stream = stack.enter_context(self._open_remote())
+                stream = self._open_remote(stack)
             if self.member is not None:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 stream = stack.enter_context(archive.open(self.member))
             yield stream
 
-    def _open_remote(self) -> Any:
+    def _open_remote(self, stack: ExitStack) -> IO[bytes]:
         # The default of some stores is to fetch 50 MB for the sake of a header.
-        return self.fs.open(self.path, "rb", block_size=2**18)
+        stream = stack.enter_context(self.fs.open(self.path, "rb", block_size=_FETCH_BYTES))
+        if not self.path.startswith(("http://", "https://")):
+            return stream
+        try:
+            stream.seek(1), stream.read(1), stream.seek(0)
+            return stream
+        except ValueError:  # a simple web server, which sends only whole files
+            copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            with self.fs.open(self.path, "rb", block_size=0) as whole:
+                shutil.copyfileobj(whole, copy, _FETCH_BYTES)
+            copy.seek(0)
+            return copy
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -103,6 +103,8 @@ def test_unsorted_whole_times_may_come_first(write):
         ("a,b,1\nb,a,2\n", [("a", "b", 1), ("b", "a", 2)]),
         ("from,to,1\nto,from,2\n", [("from", "to", 1), ("to", "from", 2)]),
         ("#a,b,1\nb,#a,2\n# c,d,3\n", [("#a", "b", 1), ("b", "#a", 2)]),
+        ("topic,from,to,t\n# 1,a,b,1\nx,b,a,2\n# no\n", [("a", "b", 1), ("b", "a", 2)]),
+        ("#,to,from,time\n1,b,a,1\n2,a,b,2\n", [("a", "b", 1), ("b", "a", 2)]),
         ("1,2,1\n#2,1,2\n2,1,3\n", [(1, 2, 1), (2, 1, 3)]),
         ("0,1,2\na,b,5\nb,a,6\n", [("a", "b", 5), ("b", "a", 6)]),
         ("1 2\t1\t1700000000\n2 1\t1\t1700000001\n", [(1, 2, 17e8), (2, 1, 17e8 + 1)]),

@@ -3,13 +3,16 @@
 import gzip
 import json
 import os
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 from unittest import mock
 
 import pyarrow as pa
 import pytest
 from deltalake import DeltaTable, TableFeatures, write_deltalake
 
-from chipdask import InputError, read_events
+from chipdask import DataWarning, InputError, read_events
 from tests.read.logs import events, named, numbered, rows
 from tests.s3_server import s3  # noqa: F401
 
@@ -68,12 +71,28 @@ def test_any_fsspec_url_is_read(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_web_server_that_sends_only_whole_files(tmp_path):
+    frame = numbered(30_000)
+    frame.to_csv(tmp_path / "log.csv"), frame.to_parquet(tmp_path / "log.parquet")
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            for name in ("log.csv", "log.parquet"):
+                log = read_events(f"http://127.0.0.1:{server.server_port}/{name}?sig=hush")
+                assert rows(log.compute()) == rows(frame)
+                assert "hush" not in str(log.description)
+        finally:
+            server.shutdown()
+
+
+@pytest.mark.slow
 def test_worker_processes_read_s3_with_the_options_alone(s3):  # noqa: F811
     from distributed import Client, LocalCluster
 
     frame = named(120)
     s3.fs.pipe(f"{s3.url}/lake/a/part.parquet", frame[:40].to_parquet())
-    s3.fs.pipe(f"{s3.url}/lake/b.csv", frame[40:80].to_csv().encode())
+    s3.fs.pipe(f"{s3.url}/lake/b.csv", frame[40:80].to_csv().encode("cp1252"))
     s3.fs.pipe(f"{s3.url}/lake/c.gz", gzip.compress(frame[80:].to_csv().encode()))
     s3.fs.pipe(f"{s3.url}/lake/_SUCCESS", b"")
     with mock.patch.dict(os.environ):
@@ -83,6 +102,7 @@ def test_worker_processes_read_s3_with_the_options_alone(s3):  # noqa: F811
         with (
             LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
             Client(cluster),
+            pytest.warns(DataWarning, match="b.csv is not UTF-8"),
         ):
             assert rows(log.compute()) == rows(frame)
     assert "dummy-secret" not in f"{log!r}{log.description}"

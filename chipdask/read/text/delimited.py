@@ -70,6 +70,8 @@ class DelimitedTable(Table):
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
         body = self._body()
         lines = body.count(b"\n") or body.count(b"\r")
+        if b'"' in body:
+            lines = sum(1 for _ in self._dialect.splitter.rows(body))
         density = max(lines, 1) / max(len(body) + self._dialect.start * self._text.is_whole, 1)
         return [
             _Lines(stretch, self._dialect, positions, rules.skip_bad_rows, density)
@@ -154,13 +156,13 @@ class _Lines:
 
     def _uncommented(self, line: re.Match[bytes]) -> bytes:
         fields = line[0].split(self.dialect.splitter.delimiter)
-        return b"" if self.dialect.is_comment(fields) else line[0]
+        return b"" if self.dialect.is_comment(fields, 0 in self.positions) else line[0]
 
     def _parse_by_hand(self, block: bytes, offset: int) -> Rows:
         columns: list[list[bytes]] = [[] for _ in self.positions]
         starts, malformed = [], 0
         for at, fields, marked in self.dialect.splitter.rows(block):
-            if marked and self.dialect.is_comment(fields):
+            if marked and self.dialect.is_comment(fields, 0 in self.positions):
                 continue
             if fault := self._fault(fields):
                 if not self.skip_bad_rows:

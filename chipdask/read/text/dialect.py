@@ -8,7 +8,7 @@ from itertools import islice
 from chipdask.read.header import find_header
 from chipdask.read.names import count_roles
 from chipdask.read.options import Options
-from chipdask.read.text.encoding import Text, decode_loosely, whole_lines
+from chipdask.read.text.encoding import Text, decode, decode_loosely, whole_lines
 from chipdask.read.text.fields import Splitter
 
 # Where two fit equally, the rarer one in ordinary text is the more likely to be meant.
@@ -37,8 +37,10 @@ class Dialect:
     has_header: bool
     marked_ids: bool
 
-    def is_comment(self, fields: list[bytes]) -> bool:
-        """Whether a row that begins with # or % is a comment."""
+    def is_comment(self, fields: list[bytes], first_is_used: bool = True) -> bool:
+        """Whether a row that begins with # or % is a comment. Unused text may begin in any way."""
+        if self.marked_ids and not first_is_used and not self.splitter.spaced:
+            return len(fields) != len(self.names)
         return not (self.marked_ids and _could_be_event(fields, len(self.names)))
 
 
@@ -69,12 +71,16 @@ def sniff(text: Text, options: Options) -> tuple[Dialect, list[str]]:
     cells = [[decode_loosely(field, text.encoding).strip() for field in row[1]] for row in rows]
     names, first, has_header = find_header(cells, options)
     begin = rows[first][0] if first < len(rows) else len(data)
+    if has_header:
+        begin = min([begin, *(at for at, _ in comments if at > rows[first - 1][0])])
 
     notes = []
     if titles := first - has_header:
         notes.append(f"Passed over {titles} line{'s' * (titles > 1)} of title.")
     if any(marked for _, _, marked in rows[first:]):
         notes.append("Full rows that begin with # or % and no space were read as events.")
+    if text.encoding is None and decode(data, "utf-8") is None:
+        notes.append("Text that is not UTF-8 was read as Windows-1252; --encoding changes that.")
     above = [fields for at, fields in comments if at < begin]
     if not has_header and options.header is not False:
         names = _names_in_comments(above, len(names), text, options) or names
@@ -130,8 +136,8 @@ def _names_in_comments(
     for fields in reversed(comments):
         words = [decode_loosely(field, text.encoding).strip() for field in fields]
         words[0] = re.sub(r"(?i)^[#%\s]+((fields|columns|format):\s*)?", "", words[0])
-        words = [word for word in words if word and not re.fullmatch(r"(?i)\w+:", word)]
-        for names in (words, re.split(r"[\s,;]+", " ".join(words))):
+        words, cells = [w for w in words if w and not re.fullmatch(r"\w+:", w)], words
+        for names in (words, cells, re.split(r"[\s,;]+", " ".join(words))):
             if len(names) == width and count_roles(names, options) >= 2:
                 return names
     return None

@@ -38,7 +38,7 @@ class Splitter:
             assert match is not None
             line, end = match[1], match.end()
             marked = line.lstrip(b" \t")[:1] in (b"#", b"%")
-            if b'"' in line and not (marked and line.lstrip()[1:2] in b" \t#%"):
+            if b'"' in line and not (marked and _is_loose_comment(line)):
                 fields, end = self._quoted_row(data, at)
             else:
                 fields = line.split() if self.spaced else line.split(self.delimiter)
@@ -109,3 +109,8 @@ class Splitter:
             at = match.end()
             if match["more"] is None:
                 return fields, at
+
+
+def _is_loose_comment(line: bytes) -> bool:
+    """Whether a line is prose with a stray quote, which must not swallow the rows after it."""
+    return line.lstrip()[1:2] in b" \t#%" and line.count(b'"') % 2 == 1
