@@ -134,7 +134,7 @@ def _inside_and_across(k: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _prior_strength(scatter: float, weights: np.ndarray) -> float:
     """How many observations a common mean is worth, from the cells' chi-square about it."""
-    excess = scatter - max(np.count_nonzero(weights) - 1, 0)
+    excess = scatter - max(int(np.count_nonzero(weights)) - 1, 0)
     return min(max(float(weights.sum() / max(excess, 1e-9)), 0.5), 1e9)
 
 

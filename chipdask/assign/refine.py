@@ -39,7 +39,8 @@ def refine(
     """Climb the count model's likelihood from these labels. No block is ever emptied."""
     k = int(labels.max()) + 1
     rng, scores = np.random.default_rng(seed), model.fit(matrix, labels, k)
-    sizes = expected_sizes = np.bincount(labels, minlength=k).astype(np.float64)
+    sizes = np.bincount(labels)
+    expected_sizes = sizes.astype(np.float64)
     for _ in range(sweeps):
         prior = np.log((expected_sizes + 1) / (len(labels) + k))
         votes = _vote(matrix, model, labels, replace(scores, base=scores.base + prior))
