@@ -49,18 +49,19 @@ def _key(name: str) -> str:
 def call(function: Callable[..., Any], *args: Any) -> Step:
     """A lazy call. Steps among the arguments, alone or in a list, stand for their values."""
     needs: list[Step] = []
-
-    def refer(arg: Any) -> Any:
-        if isinstance(arg, Step):
-            needs.append(arg)
-            return TaskRef(arg.key)
-        if isinstance(arg, list) and arg and isinstance(arg[0], Step):
-            return List(*map(refer, arg))
-        return arg
-
     key = _key(function.__name__)
-    task = Task(key, function, *map(refer, args))
+    task = Task(key, function, *(_refer(arg, needs) for arg in args))
     return Step(key, {key: task}, tuple(needs))
+
+
+def _refer(arg: Any, needs: list[Step]) -> Any:
+    # Not a closure: a recursive one is a reference cycle, and would keep held values alive.
+    if isinstance(arg, Step):
+        needs.append(arg)
+        return TaskRef(arg.key)
+    if isinstance(arg, list) and arg and isinstance(arg[0], Step):
+        return List(*(_refer(item, needs) for item in arg))
+    return arg
 
 
 def share(value: Any) -> Step:

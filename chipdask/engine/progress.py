@@ -15,6 +15,8 @@ STAGES = {
     "refine": "Refining the blocks",
     "dynamics": "Fitting the block pairs",
     "checks": "Checking the fit",
+    "forecast": "Forecasting",
+    "score": "Scoring the recent events",
 }
 
 

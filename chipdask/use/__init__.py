@@ -1,0 +1,1 @@
+"""What is done with models: evaluate, simulate, forecast and score."""
