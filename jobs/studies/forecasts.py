@@ -156,9 +156,7 @@ def planted_pairs() -> Iterator[Row]:
 
 def run_study(data: Path | None, quick: bool) -> dict[str, list[Row]]:
     tables: dict[str, list[Row]] = {
-        "simulated volumes": [
-            simulated_volumes(model, 30 if quick else 60) for model in SIMULATED
-        ],
+        "simulated volumes": [simulated_volumes(model, 30 if quick else 60) for model in SIMULATED],
         "clean period": [clean_period(model) for model in SIMULATED],
         "planted pairs": list(planted_pairs()),
     }

@@ -8,7 +8,7 @@ from chipdask.engine import stage, total
 from chipdask.errors import InputError
 from chipdask.model.result import Result
 from chipdask.shard import ShardedLog
-from chipdask.use.outlook import HAZARD, History, Outlook, Prospects
+from chipdask.use.outlook import HAZARD, History, Outlook, Prospects, check_horizon
 
 MOST_PAIRS = 1_000_000
 """With more pairs than this, the silent ones' scores are sampled. That errs by about 0.0003."""
@@ -25,8 +25,7 @@ def ranking_auc(
     weights for nodes' activity learnt once, before the first start. The AUC is NaN where no pair,
     or every pair, has an event. Without `adapt` the ranking is the model's alone.
     """
-    if not 0 < horizon < np.inf:
-        raise InputError(f"The horizon must be a positive length of time, not {horizon:g}.")
+    check_horizon(result, horizon)
     if not np.isfinite(starts).all():
         raise InputError("Every start time must be a finite number or a date.")
     areas = np.full(len(starts), np.nan)

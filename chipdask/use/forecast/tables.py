@@ -17,7 +17,7 @@ from chipdask.shard import ShardedLog, events_until, shard_log
 from chipdask.use.forecast.drift import Drift
 from chipdask.use.forecast.pairs import likeliest_in_shard, likeliest_pairs
 from chipdask.use.forecast.volumes import block_pairs, sum_by_classes, volumes_of
-from chipdask.use.outlook import History, Outlook, clock_of, usable_rates
+from chipdask.use.outlook import History, Outlook, check_horizon, clock_of, usable_rates
 from chipdask.use.outlook.counts import quantiles
 
 
@@ -119,6 +119,5 @@ def _understand(
         raise InputError(f"The level must lie between 0 and 1, such as 0.9, not {level!r}.")
     clock = clock_of(result, clock)
     length = clock.duration(horizon)
-    if not length > 0:
-        raise InputError(f"The horizon must be a positive length of time, not {horizon}.")
+    check_horizon(result, length)
     return clock, length, None if at is None else clock.offset(at)

@@ -1,6 +1,6 @@
 """What a model and a history say of a coming window. Forecasts and scores both start here."""
 
-from chipdask.use.outlook.history import History, clock_of, usable_rates
+from chipdask.use.outlook.history import History, check_horizon, clock_of, usable_rates
 from chipdask.use.outlook.response import COVARIANCE, HAZARD, MEAN, VARIANCE
 from chipdask.use.outlook.window import Outlook, Prospects, Silence
 
@@ -13,6 +13,7 @@ __all__ = [
     "Outlook",
     "Prospects",
     "Silence",
+    "check_horizon",
     "clock_of",
     "usable_rates",
 ]

@@ -89,12 +89,13 @@ def log_masses(observed: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> 
 
 def quantiles(mean: np.ndarray, variance: np.ndarray, chance: float) -> np.ndarray:
     """For each count, the least value that it stays at or below with the given chance."""
-    return _quantiles(mean, variance, chance, float(ndtri(chance)))
+    values = _quantiles(mean, variance, chance, float(ndtri(chance)))
+    return np.minimum(values, 2.0**62).astype(np.int64)
 
 
 @kernel
 def _quantiles(mean: np.ndarray, variance: np.ndarray, chance: float, normal: float) -> np.ndarray:
-    values = np.empty(len(mean), np.int64)
+    values = np.empty(len(mean))
     for row in range(len(mean)):
         cascades, ratio = _shape(mean[row], variance[row])
         if cascades * (1 - ratio) > _MANY:

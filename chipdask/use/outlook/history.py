@@ -27,6 +27,18 @@ def usable_rates(result: Result) -> Rates:
     return rates
 
 
+def check_horizon(result: Result, length: float) -> None:
+    """Refuse a window so far from the fitted one's scale that its counts would overflow."""
+    if not length > 0:
+        raise InputError(f"--horizon must be a positive length of time, not {length:g}.")
+    fitted = result.log.duration
+    if not 1e-18 * fitted < length < 1e6 * fitted:
+        raise InputError(
+            f"--horizon is {length / fitted:.0e} times the length of the fitted log "
+            f"({result.log.clock.show_duration(fitted)}); check its unit."
+        )
+
+
 def clock_of(result: Result, clock: Clock) -> Clock:
     """A history's clock, checked against the model's, whose unit it takes if it has none."""
     result.log.clock.shift_from(clock)

@@ -69,7 +69,8 @@ def score_log(
     Without `adapt` the expectations are the model's alone, with no habits learnt from the history.
     """
     clock, cut = _understand(result, log.clock, since, top)
-    if cut >= log.end:
+    length = _time_covered(log, max(cut, log.start))
+    if length <= 0:
         raise InputError(
             f"--since is {clock.show(cut)}, but the log ends at {clock.show(log.end)}, "
             "which leaves no time to score; give an earlier one."
@@ -84,7 +85,7 @@ def score_log(
         )
     with stage("score"):
         history = History.of(result, log, adapt)
-        outlook = Outlook.of(history, cut, log.end - cut)
+        outlook = Outlook.of(history, cut, length)
         silence = outlook.silence(cut)
         leaders, sums = outlook.survey(silence, cut, np.inf, top, _most_surprising, _sum_by_node)
         pairs = history.pair_table(leaders.sender, leaders.receiver)
@@ -113,6 +114,14 @@ def _understand(result: Result, clock: Clock, since: Any, top: int) -> tuple[Clo
     check_count("The number of rows (top)", top)
     clock = clock_of(result, clock)
     return clock, clock.offset(since)
+
+
+def _time_covered(log: ShardedLog, cut: float) -> float:
+    """From `cut` to the end. On a coarse clock, such as whole days, all the last tick counts."""
+    tick, ticks = log.resolution, log.duration / log.resolution
+    if 1.5 < ticks < 1e6 and abs(ticks - round(ticks)) < 1e-9:
+        return tick * (np.floor((log.end - cut) / tick + 1e-9) + 1)
+    return log.end - cut
 
 
 def _most_surprising(prospects: Prospects, top: int) -> Leaders:

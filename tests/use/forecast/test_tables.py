@@ -179,6 +179,8 @@ def test_a_long_gap_before_the_forecast_is_pointed_out(frame):
         (result_of(RATES["chip"], BLOCKS.rename(index="n{}".format)), {}, "None of the log's"),
         (result_of(RATES["chip"], BLOCKS, clock=Clock(0, True, 1.0)), {}, "same kind of time"),
         (CHIP, {"horizon": 0}, "positive length"),
+        (CHIP, {"horizon": 1e300}, "check its unit"),
+        (CHIP, {"horizon": 1e-320}, "check its unit"),
         (CHIP, {"horizon": "7d"}, "--time-unit"),
         (CHIP, {"at": -1}, "before the history begins"),
         (CHIP, {"top": 0}, "at least 1"),

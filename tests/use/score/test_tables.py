@@ -89,6 +89,15 @@ def test_an_event_at_since_is_scored(frame):
     assert nodes.set_index("node").loc[77, ["block", "observed"]].tolist() == [1, 1]
 
 
+@pytest.mark.parametrize("since", [297, 298.5, 299])
+def test_on_a_clock_of_whole_days_the_last_day_counts_in_full(since):
+    blocks = blocks_of(120)
+    frame = draw(RATES["poisson"], blocks, 300)
+    log = sharded(frame.assign(time=frame.time.astype(int)).drop_duplicates())
+    found = score_log(result_of(RATES["poisson"], blocks), log, since, adapt=False)
+    assert found.n_events == pytest.approx(found.expected, rel=0.2)
+
+
 def test_a_log_with_no_history_is_scored_with_a_warning(frame):
     with pytest.warns(DataWarning, match="no events before --since"):
         found = score_log(CHIP, sharded(frame), -1000)
