@@ -52,8 +52,9 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
     ax.grid(color="#e6e9ed", linewidth=0.8)
     ax.spines[["top", "right"]].set_visible(False)
     if entries := sum(bool(marks.label) for marks in chart.marks):
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if entries > 3 else {}
-        for text in ax.legend(frameon=False, fontsize="small", **beside).get_texts():
+        beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        place = beside if entries > 3 else {}
+        for text in ax.legend(frameon=False, fontsize="small", **place).get_texts():
             text.set(**_PLAIN)
 
 

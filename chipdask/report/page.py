@@ -11,6 +11,7 @@ from chipdask.model.result import Result
 from chipdask.model.summary import MODEL_NAMES
 from chipdask.report import check_figures, group_figures, rate_figures, svg, tables
 from chipdask.report.cautions import cautions
+from chipdask.report.chart import Chart, Grid
 from chipdask.report.findings import find
 from chipdask.report.rate_figures import QUANTITIES, has_values, heat_map
 from chipdask.report.reading import Reading
@@ -32,7 +33,7 @@ def render(result: Result) -> str:
     events, misfit = maps.pop("n_events", None), maps.pop("misfit", None)
     estimated = [n for n in ("mu", "m", "alpha", "beta") if fit.k > 1 and has_values(fit, n)]
     bounds = fit.intervals(12)
-    figures = {
+    figures: dict[str, list[Chart | Grid | None]] = {
         "groups": [
             group_figures.singular_values(fit),
             group_figures.held_out(fit),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from chipdask.report.chart import (
     row_axis,
 )
 from chipdask.report.reading import Reading
-from chipdask.report.wording import Unit, brief, brief_length, number, percent, time_unit
+from chipdask.report.wording import Unit, brief_length, number, percent, time_unit
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,11 @@ def heat_map(fit: Reading, name: str, most: int | None = None) -> Grid:
     if fit.undirected:
         values[b, a] = values[a, b]
 
-    short: Callable[[float], str] = lambda value: brief(value * unit.factor)  # noqa: E731
-    full, scale = unit.show, _colour_scale(values, quantity, unit)
+    short: Callable[[float], str] = unit.brief
+    full: Callable[[float], str] = unit.show
+    scale = _colour_scale(values, quantity, unit)
     if name == "delay":
-        short, full = lambda value: brief_length(fit.clock, value), fit.clock.show_duration
+        short, full = partial(brief_length, fit.clock), fit.clock.show_duration
     elif name == "misfit":
         short, full = "{:.0%}".format, percent
         scale = linear_axis(0, max(scale.high, 0.5), "share of events", show=short)

@@ -89,6 +89,9 @@ class Unit:
     def show(self, value: float) -> str:
         return f"{number(value * self.factor)} {self.name}".strip()
 
+    def brief(self, value: float) -> str:
+        return brief(value * self.factor)
+
 
 def time_unit(clock: Clock, length: float) -> Unit:
     """The largest unit that fits in a length of time."""
