@@ -30,8 +30,8 @@ def renumber(result: Result, order: np.ndarray) -> Result:
         result,
         nodes=_relabel(result.nodes, numbers, undirected),
         block_pairs=_in_block_order(_relabel(result.block_pairs, numbers, undirected)),
-        rates=replace(result.rates, **arrays),  # type: ignore[arg-type]
-        checks=replace(result.checks, **tables),  # type: ignore[arg-type]
+        rates=replace(result.rates, **arrays),
+        checks=replace(result.checks, **tables),
     )
 
 

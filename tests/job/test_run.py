@@ -51,6 +51,7 @@ def test_a_run_fits_its_window_and_writes_a_loadable_folder(folder):
     assert chipdask.load(folder / "out/2024-02-04").n_blocks_ == 3
 
 
+@pytest.mark.slow
 def test_the_last_day_is_scored_by_a_model_that_has_not_seen_it(folder):
     log = planted_log()
     flood = FIRST + pd.Timedelta(days=3) + pd.to_timedelta(range(0, 86_400, 400), unit="s")
@@ -75,6 +76,7 @@ def test_the_last_day_is_scored_by_a_model_that_has_not_seen_it(folder):
     assert run(other, 4, "--overwrite")[-1]["scored_by"] == "earlier days"
 
 
+@pytest.mark.slow
 def test_a_block_keeps_its_number_when_it_outgrows_another(tmp_path):
     early, late = planted_log(sizes=(24, 21, 20)), planted_log(sizes=(18, 27, 20))
     write_lake(tmp_path / "lake", early[early["time"].dt.day <= 3])
@@ -111,6 +113,7 @@ def test_a_finished_run_is_repeated_or_replaced_only_when_asked(folder):
     assert (folder / "out/2024-02-03/notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_damaged_run_is_neither_finished_nor_built_on(folder):
     job = write_job(folder)
     run(job, 3)
@@ -122,6 +125,7 @@ def test_a_damaged_run_is_neither_finished_nor_built_on(folder):
 
 
 @pytest.mark.parametrize("change", ["nothing", "input", "settings"])
+@pytest.mark.slow
 def test_a_checkpoint_serves_only_the_same_input_and_settings(folder, monkeypatch, change):
     output = {"checkpoint": str(folder / "saved")}
     with monkeypatch.context() as patch:
@@ -136,6 +140,7 @@ def test_a_checkpoint_serves_only_the_same_input_and_settings(folder, monkeypatc
     assert snapshot(folder / "saved") == {}
 
 
+@pytest.mark.slow
 def test_one_file_is_cut_to_the_days_of_the_time_zone(tmp_path):
     events = planted_log()
     events.to_parquet(tmp_path / "log.parquet")
@@ -148,6 +153,7 @@ def test_one_file_is_cut_to_the_days_of_the_time_zone(tmp_path):
     assert "no event on 2024-02-09" in run(job, 9, status=2)[-1]["message"]
 
 
+@pytest.mark.slow
 def test_partitions_of_another_time_zone_are_noticed(folder):
     log = run(write_job(folder, window={"timezone": "Asia/Tokyo"}), 3)
     assert any("window.timezone (Asia/Tokyo)" in line["message"] for line in log)
