@@ -40,7 +40,6 @@ OTHER_LOGS = {
     "Bitcoin OTC": "logs/soc-sign-bitcoinotc.csv.gz",
     "Facebook wall": "facebook-3582/t*_FB_event_mat.csv",
     "MathOverflow": "logs/sx-mathoverflow.txt.gz",
-    "Travian": "logs/travian-messages.zip",
 }
 N_WINDOWS = 10
 SIMULATED: dict[str, dict[str, Any]] = {
