@@ -11,7 +11,7 @@ TITLES = {"both": "mu scaled inside and across blocks", "inside": "mu scaled ins
 
 
 def study(run: Run) -> tuple[Tables, Figure]:
-    factors = {
+    factors: dict[str, list[float]] = {
         "both": run.pick([1, 2, 5, 10, 20, 30], [1, 10]),
         "inside": run.pick([1, 1.1, 1.2, 1.3, 1.4, 1.5], [1, 1.5]),
     }

@@ -22,7 +22,7 @@ def study(run: Run) -> tuple[Tables, Figure]:
 
 def _counts(run: Run) -> pd.DataFrame:
     durations = run.pick([1, 4, 16, 64, 256, 1024, 4096], [4, 64, 1024])
-    cases = [Planted(24, 1, duration, **RATES) for duration in durations]
+    cases = [Planted(24, 1, duration, **RATES, tags={}) for duration in durations]
     table = averaged(run.spread(count_one_log, run.seeds(cases, 30)), ["duration"], ["count"])
     mu, m, beta = cases[0].mu[0], cases[0].m[0], cases[0].beta[0]
     table["expected"] = expected_count(duration=durations, mu=mu, m=m, beta=beta)
