@@ -147,11 +147,17 @@ def count_by_time(
     counts: np.ndarray,
 ) -> None:
     """Add each event to `counts[block, bin]`, given each pair's sending block either way."""
-    last = counts.shape[1] - 1.0
-    one, pair = np.uint64(1), np.uint64(0)
-    # One flat loop: a loop for each of these short runs would be mispredicted every time.
+    # Flat passes over the events: a loop for each short run would be mispredicted every time.
+    n_bins, flat = counts.shape[1], counts.ravel()
+    cell = np.zeros(len(time) + 1, np.uint32)
+    for pair in range(len(forth)):  # Mark where runs begin. An empty run's mark is overwritten.
+        cell[np.uint32(bounds[2 * pair])] = forth[pair] * n_bins + 1
+        cell[np.uint32(bounds[2 * pair + 1])] = back[pair] * n_bins + 1
+    mark = np.uint32(0)
     for event in range(len(time)):
-        pair += np.uint64(event >= bounds[pair + pair + one + one])
-        block = forth[pair] + (back[pair] - forth[pair]) * (event >= bounds[pair + pair + one])
-        place = min(max((time[event] - first) / width, 0.0), last)
-        counts[np.uint64(block), np.uint32(place)] += 1.0
+        mark = np.uint32(mark * np.uint32(cell[event] == 0) + cell[event])
+        cell[event] = mark
+    for event in range(len(time)):
+        cell[event] += np.int32(min(max((time[event] - first) / width, 0.0), n_bins - 1.0)) - 1
+    for event in range(len(time)):
+        flat[cell[event]] += 1.0

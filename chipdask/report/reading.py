@@ -122,7 +122,11 @@ class Reading:
     @cached_property
     def decay_unit(self) -> Unit:
         """For alpha and beta."""
-        span = time_unit(self.clock, 30 * self.typical("delay"))
+        length = 30 * self.typical("delay")
+        if self.clock.seconds_per_unit is None and length >= 1000:
+            units = 10 ** int(np.log10(length / 3))
+            return Unit(units, f"per {units:,} time units")
+        span = time_unit(self.clock, length)
         return Unit(1 / span.factor, f"per {span.name}")
 
     @cached_property

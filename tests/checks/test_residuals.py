@@ -70,7 +70,9 @@ def test_a_merged_block_pair_is_checked_as_one_pair_would_be():
     pd.testing.assert_frame_equal(log.check(rates).waits, alone.waits)
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[] if n == "sparse" else pytest.mark.slow) for n in SETTINGS]
+)
 def test_true_rates_pass_at_the_nominal_rate_and_a_wrong_decay_does_not(name):
     rates, size = SETTINGS[name]
     logs = [Log.drawn(rates, K * size, 1000, seed) for seed in range(2)]
