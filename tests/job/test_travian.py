@@ -38,7 +38,7 @@ def test_three_nights_on_s3_keep_their_block_numbers(data, s3):  # noqa: F811
         assert "dummy-" not in done.stderr + done.stdout
         return json.loads(done.stdout)
 
-    before = None
+    before, nights = None, []
     for date, flags in zip(DATES, [(), ("--workers", "2"), ()], strict=True):
         summary = run(date, *flags)
         window = [rows for day, rows in days.items() if summary["first_date"] <= day <= date]
@@ -62,8 +62,7 @@ def test_three_nights_on_s3_keep_their_block_numbers(data, s3):  # noqa: F811
             overlap = pd.crosstab(old, new).to_numpy()
             print(f"{date}: {np.mean(old == new):.1%} of {len(old)} nodes kept their number")
             print(overlap)
-            assert overlap.argmax(axis=1).tolist() == list(range(10))
-            assert np.mean(old == new) > 0.8
+            nights.append((overlap, np.mean(old == new)))
         before = blocks
 
     def listing():
@@ -72,3 +71,7 @@ def test_three_nights_on_s3_keep_their_block_numbers(data, s3):  # noqa: F811
     stored = listing()
     assert run(DATES[1])["status"] == "unchanged"
     assert listing() == stored and not any("_checkpoints" in name for name in stored)
+
+    for overlap, kept in nights:
+        assert overlap.argmax(axis=1).tolist() == list(range(10))
+        assert kept > 0.8
