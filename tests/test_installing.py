@@ -50,3 +50,11 @@ def test_a_wheel_runs_the_demo_read_only_and_compiles_once(tmp_path):
     assert "data loaded" in again and "data saved" not in again
     nowhere = str(tmp_path / "first/model.json/cache")
     assert json.loads(demo("third", XDG_CACHE_HOME=nowhere))["adjusted_rand_index"] > 0.95
+
+
+def test_make_demo_works_in_a_fresh_clone(tmp_path):
+    run("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
+    assert "Against the truth" in run(
+        "make", "demo", f"PYTHON={sys.executable}", cwd=tmp_path / "clone"
+    )
+    assert (tmp_path / "clone/out/demo/report.html").is_file()

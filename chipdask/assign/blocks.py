@@ -39,14 +39,14 @@ class BlockFinder:
     widest: int = 1
     """The largest k that will be asked for."""
 
-    def find(self, k: int) -> Blocks:
-        """Exactly k blocks, none of them empty."""
+    def find(self, k: int, earlier: np.ndarray | None = None) -> Blocks:
+        """Exactly k blocks, none of them empty. The robust method favours k `earlier` ones."""
         n = self.matrix.n_nodes
         if k in (1, n):
             return Blocks(np.arange(n, dtype=np.int32) % k, {})
         with one_thread():
             if self.method == "robust":
-                labels, spectrum = robust_blocks(self._views, k, self.seed)
+                labels, spectrum = robust_blocks(self._views, k, self.seed, earlier)
             else:
                 spectrum = self._leading(k)
                 if self.method == "paper":

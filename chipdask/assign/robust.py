@@ -26,10 +26,17 @@ FULL = 0.75
 """With more than this share of pairs active, a Poisson model would overrate the few silent ones."""
 SAME_START = 0.02
 """Starts that differ in less than this share of the nodes would end in the same place."""
+AS_GOOD = 0.95
+"""An earlier run's blocks, once refined, are kept if they gain this share of what the best do."""
 
 
-def robust_blocks(views: Views, k: int, seed: int) -> tuple[np.ndarray, Spectrum]:
-    """The likeliest labels found, and the spectrum that shows the most blocks."""
+def robust_blocks(
+    views: Views, k: int, seed: int, earlier: np.ndarray | None = None
+) -> tuple[np.ndarray, Spectrum]:
+    """The likeliest labels found, and the spectrum that shows the most blocks.
+
+    A real log has many partitions that are about as likely, so `earlier` labels are favoured.
+    """
     matrix = views.matrix
     work = matrix.n_entries * k
     shown = {"presence": min(views.leading("presence", k).n_outliers, k)}
@@ -63,15 +70,16 @@ def robust_blocks(views: Views, k: int, seed: int) -> tuple[np.ndarray, Spectrum
         if hidden or (work <= TINY_WORK and k < MOST_BLOCKS):
             rounds = MOST_REGROUPINGS if work <= REGROUP_WORK else 2
             (best,) = matrix.run_each(_regroup, [best], model, seed, rounds)
-        if not _beats_one_block(matrix, model, best, k):
+        one = model.fit(matrix, np.zeros_like(best.labels), 1).log_likelihood
+        if best.log_likelihood - one <= 3 * k * np.log(matrix.n_nodes):
+            # That is no more than picking out a few odd nodes would gain.
             best = max(results, key=_favouring_even_blocks)
+        if earlier is not None:
+            (carried,) = matrix.run_each(refine, [earlier], model, seed, sweeps)
+            gain = best.log_likelihood - one
+            if carried.log_likelihood >= best.log_likelihood - (1 - AS_GOOD) * abs(gain):
+                best = carried
     return best.labels, spectra[0]
-
-
-def _beats_one_block(matrix: CountMatrix, model: CountModel, best: Refined, k: int) -> bool:
-    """Whether the labels gain more than picking out a few odd nodes would."""
-    one = model.fit(matrix, np.zeros_like(best.labels), 1).log_likelihood
-    return bool(best.log_likelihood - one > 3 * k * np.log(matrix.n_nodes))
 
 
 def _favouring_even_blocks(result: Refined) -> float:

@@ -25,6 +25,8 @@ WORKER_ENVIRONMENT = {
     "MKL_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",  # one allocator with one arena, so that all that is
+    "MALLOC_ARENA_MAX": "1",  # freed can be reused or handed back
     "PYTHONHASHSEED": "6640",  # Dask's choice: every worker must hash alike
     "PYTHONSAFEPATH": "1",  # or a stray numpy.py in the working directory would be imported
 }

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LOOPBACK = "127.0.0.1"
 # Below this a worker's libraries alone put it past the level at which Dask pauses it for good.
 _SMALLEST_LIMIT = 400_000_000
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "distributed.worker.multiprocessing-method": START_METHOD,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -44,7 +44,9 @@ def local_client(workers: int | None, memory_limit: str | int | None) -> Iterato
         from distributed.utils import silence_logging_cmgr
 
         workers, limit = cluster_size(workers, memory_limit)
-        stack.enter_context(dask.config.set({**_SETTINGS, "temporary-directory": scratch}))
+        # The shuffle's own default is a gigabyte, whatever the worker has.
+        sized = {"distributed.p2p.comm.buffer": limit // 16, "temporary-directory": scratch}
+        stack.enter_context(dask.config.set(_SETTINGS | sized))
         stack.enter_context(restoring_environment())
         # Whatever ends the work reaches the client as an exception; the rest is noise.
         level = logging.WARNING if os.environ.get("CHIPDASK_DEBUG") else logging.CRITICAL + 1
@@ -59,6 +61,7 @@ def local_client(workers: int | None, memory_limit: str | int | None) -> Iterato
             scheduler_kwargs={"dashboard": False},
             silence_logs=level,
             env=WORKER_ENVIRONMENT,
+            preload=["chipdask.cluster.tidying"],
         )
         stack.callback(_stop, cluster)
         try:

@@ -16,8 +16,7 @@ _MODULES = (
     "dask.dataframe",
     "pyarrow.parquet",
     "scipy.sparse",
-    "numba",
-    "chipdask.read",
+    "chipdask.model.fitting",
 )
 
 

@@ -47,7 +47,9 @@ def process_day(
     log = load_or_shard(events, job.settings, checkpoint)
     log, window = _with_its_own_days(log, window, job.allow_gaps)
     _doubt_the_time_zone(job, log, window)
-    result = fit_shards(log, job.settings, checkpoint=checkpoint)
+    stages = _part(checkpoint, earlier and earlier.identity)
+    labels = earlier.result.nodes["block"] if earlier else None
+    result = fit_shards(log, job.settings, checkpoint=stages, earlier=labels)
     result, match = _numbered_like(result, earlier.result if earlier else result)
 
     # A model that had absorbed the last day would take its bursts for ordinary.

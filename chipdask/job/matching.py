@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from chipdask.model.known_blocks import rows_of
+
 
 @dataclass(frozen=True)
 class Match:
@@ -27,10 +29,7 @@ def match_blocks(blocks: pd.Series, n_blocks: int, previous: pd.Series) -> Match
     Numbers stay dense. So a new block takes the lowest free number, and when there are fewer
     blocks than before, one whose number is now too high takes that of a block that is gone.
     """
-    today, before = blocks.index, previous.index
-    if today.dtype != before.dtype:  # one text id in a window makes all of its ids text
-        today, before = today.astype(str), before.astype(str)
-    place = before.get_indexer(today)
+    place = rows_of(previous.index, blocks.index)
     common = place >= 0
     new, old = blocks.to_numpy()[common], previous.to_numpy()[place[common]]
 
@@ -56,6 +55,6 @@ def match_blocks(blocks: pd.Series, n_blocks: int, previous: pd.Series) -> Match
         order=np.argsort(numbers),
         moved=moved,
         n_kept=len(new) - len(moved),
-        n_joined=len(today) - len(new),
-        n_left=len(before) - len(new),
+        n_joined=len(blocks) - len(new),
+        n_left=len(previous) - len(new),
     )

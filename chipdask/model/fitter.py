@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from chipdask.assign.blocks import BlockFinder, Blocks, by_falling_size
 from chipdask.dynamics import bhm_search
@@ -15,6 +16,7 @@ from chipdask.dynamics.models import fit_dynamics, log_likelihood
 from chipdask.engine import stage
 from chipdask.errors import DataWarning, InputError
 from chipdask.matrix import CountMatrix, count_matrix
+from chipdask.model.known_blocks import rows_of
 from chipdask.model.settings import Settings
 from chipdask.shard import ShardedLog, events_until, time_of_event
 
@@ -36,8 +38,8 @@ class Fitter:
     def matrix(self) -> CountMatrix:
         return count_matrix(self.log)
 
-    def blocks(self, settings: Settings) -> Blocks:
-        """Labels, with `Result.selection` as their evidence."""
+    def blocks(self, settings: Settings, earlier: pd.Series | None = None) -> Blocks:
+        """Labels, with `Result.selection` as their evidence. `earlier` is another fit's."""
         if isinstance(settings.n_blocks, str):
             k, evidence = self._choose_k(settings)
         else:
@@ -46,7 +48,7 @@ class Fitter:
         if k == 1:
             return Blocks(np.zeros(self.log.n_nodes, np.int32), evidence)
         search = settings.model == "bhm" and self._may_search(k, settings.local_search)
-        found = self._finder(settings).find(k)
+        found = self._finder(settings).find(k, self._carried(earlier, k))
         labels = found.labels
         if search:
             labels = by_falling_size(bhm_search.local_search(self.log, labels, k), k)
@@ -69,6 +71,19 @@ class Fitter:
             finder = BlockFinder(self.matrix, method, binary, int(settings.random_state), widest)
             self._finders[method] = finder
         return self._finders[method]
+
+    def _carried(self, earlier: pd.Series | None, k: int) -> np.ndarray | None:
+        """Earlier labels for this log's nodes, if they make exactly k blocks of them."""
+        if earlier is None:
+            return None
+        rows = rows_of(earlier.index, self.log.ids)
+        known = rows >= 0
+        blocks, codes = np.unique(earlier.to_numpy()[rows[known]], return_inverse=True)
+        if len(blocks) != k:
+            return None
+        labels = np.full(len(rows), np.bincount(codes).argmax(), np.int32)
+        labels[known] = codes
+        return labels
 
     def _choose_k(self, settings: Settings) -> tuple[int, dict[str, Any]]:
         most = min(int(settings.max_blocks), self.log.n_nodes)

@@ -48,10 +48,12 @@ def fit_shards(
     settings: Settings,
     blocks: pd.Series | None = None,
     checkpoint: Checkpoint | None = None,
+    earlier: pd.Series | None = None,
 ) -> Result:
+    """`blocks` are known groups. `earlier` are another fit's, to be kept where they still fit."""
     fitter = Fitter(log)
     if blocks is None:
-        found = resuming.blocks(checkpoint, lambda: fitter.blocks(settings))
+        found = resuming.blocks(checkpoint, lambda: fitter.blocks(settings, earlier))
     else:
         labels, groups = known_blocks.match_blocks(blocks, log.ids)
         found, k = Blocks(labels, {"rule": "known"}), int(labels.max()) + 1

@@ -25,17 +25,23 @@ def address(ids: pa.Array) -> pa.Array:
     return pc.binary_join_element_wise("first.last", ids.cast(pa.string()), "@example.com", "")
 
 
+def _half_of_pairs(table: pa.Table) -> np.ndarray:
+    """Marks their events. A hash chooses them, so that what is left has no new structure."""
+    pairs = (table["sender"].to_numpy() << 32) | table["receiver"].to_numpy()
+    return pd.util.hash_array(pairs) % 2 == 0
+
+
 def _one_sender(table: pa.Table, rng: np.random.Generator) -> pa.Table:
     """Node 0 takes over the conversations of half of all pairs."""
     sender, receiver = table["sender"].to_numpy(), table["receiver"].to_numpy()
-    taken = ((sender + receiver) % 2 == 0) & (receiver != 0)
+    taken = _half_of_pairs(table) & (receiver != 0)
     return table.set_column(0, "sender", pa.array(np.where(taken, 0, sender)))
 
 
 def _one_pair(table: pa.Table, rng: np.random.Generator) -> pa.Table:
     """Half of all events move to one pair, at even odds through the window."""
     frame = table.to_pandas()
-    taken = (frame["sender"] + frame["receiver"]) % 2 == 0
+    taken = _half_of_pairs(table)
     times = rng.uniform(frame["time"].min(), min(frame["time"].max(), DURATION), taken.sum())
     frame.loc[taken, ["sender", "receiver"]] = 0, 1
     frame.loc[taken, "time"] = times
