@@ -22,7 +22,7 @@ REACH = 2.0
 """The longest step in any coordinate."""
 UNSEEN_COST = 4.0
 """The cost of the part of m that would take longer than the whole window to show. A log with no
-bursts fits any m at a slow enough decay, and this picks the small one. It is nil for real bursts."""
+bursts fits any m at a slow enough decay, and this picks the small one. Real bursts pay nothing."""
 
 
 @dataclass(frozen=True)

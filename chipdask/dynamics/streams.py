@@ -7,6 +7,7 @@ event is spread as evenly as a million small ones.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ HELD_EVENTS = 8_000_000
 """Per slot. Larger logs are laid out afresh in each pass, which costs less than spilling them."""
 SAMPLE_EVENTS = 60_000
 SAMPLE_EVENTS_PER_CELL = 2000
+JOINED_EVENTS = (50_000, 500_000)
+"""The least and the most that a task of a pass over a sample should get."""
+HEAVY_CELL = 500_000
+"""A cell with more events may be one hot pair, so its trial points are dealt out among tasks."""
+MOST_HANDS = 8
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,21 @@ def lay_out(shard: Shard, layout: Layout) -> Stream:
     return Stream(cells, starts, time, weight, reverse)
 
 
+def join(streams: list[Stream]) -> Stream:
+    """One stream with the runs of all."""
+    cell = np.concatenate([[-1], *(np.repeat(s.cells, np.diff(s.starts)) for s in streams)])
+    order = np.argsort(cell, kind="stable")
+    starts = 1 + np.flatnonzero(np.diff(cell[order]))
+
+    def joined(name: str) -> np.ndarray:
+        parts = [getattr(stream, name) for stream in streams]
+        values = np.concatenate([parts[0], *(part[1:] for part in parts[1:])])
+        return values[order] if len(values) else values
+
+    arrays = map(joined, ("time", "weight", "reverse"))
+    return Stream(cell[order[starts]], np.append(starts, len(cell)), *arrays)
+
+
 @dataclass(frozen=True)
 class Streams:
     """A log, or a sample of its pairs, ready for passes. The arrays are (cells,)."""
@@ -112,9 +133,12 @@ class Streams:
         if self.held or self.events.sum() > HELD_EVENTS * self.engine.slots:
             return self
         layout = share(self.layout)
-        return replace(
-            self, held=self.engine.hold([call(lay_out, shard, layout) for shard in self.log.shards])
-        )
+        streams = [call(lay_out, shard, layout) for shard in self.log.shards]
+        # A sample is spread so thinly that a task per shard would cost far more than its sums.
+        most, least = (ceil(self.events.sum() / size) for size in JOINED_EVENTS)
+        if (n := max(1, least, min(most, self.engine.slots))) <= len(streams) / 2:
+            streams = [call(join, streams[first::n]) for first in range(n)]
+        return replace(self, held=self.engine.hold(streams))
 
     def pooled(self) -> "Streams":
         """All pairs as one cell."""
@@ -141,16 +165,24 @@ class Streams:
 
     def add_up(self, function: Callable[..., np.ndarray], cells: np.ndarray, *args: Any) -> Any:
         """The sum over all streams of `function(stream, cells, *args)`."""
-        shared = share((cells, *args))
+        hands = [share((hand, *args)) for hand in self._dealt(cells)]
         if self.held:
-            sums = [call(_apply, stream, function, shared) for stream in self.held]
+            sums = [call(_apply, stream, function, h) for stream in self.held for h in hands]
         else:
             assert self.layout is not None
             fraction = np.zeros_like(self.layout.fraction)
             fraction[cells] = self.layout.fraction[cells]
             layout = share(replace(self.layout, fraction=fraction))
-            sums = [call(_pass, shard, layout, function, shared) for shard in self.log.shards]
+            sums = [call(_pass, s, layout, function, h) for s in self.log.shards for h in hands]
         return self.engine.fetch(total(sums))
+
+    def _dealt(self, cells: np.ndarray) -> list[np.ndarray]:
+        """Copies of `cells` that each keep some rows. The others are -1, which has no events."""
+        heavy = cells[self.events[cells] > HEAVY_CELL]
+        n = min(np.bincount(heavy, minlength=1).max(), self.engine.slots, MOST_HANDS)
+        if n < 2:
+            return [cells]
+        return [np.where(np.arange(len(cells)) % n == hand, cells, -1) for hand in range(n)]
 
     def _taking(self, fraction: np.ndarray) -> "Streams":
         assert self.layout is not None

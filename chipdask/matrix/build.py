@@ -6,6 +6,7 @@ from math import ceil
 import numpy as np
 
 from chipdask.engine import Parcels, call, exchange, fold, share, stage
+from chipdask.engine.sorting import sort_integers
 from chipdask.matrix import kernels
 from chipdask.matrix.tiles import CountMatrix, Tile
 from chipdask.shard import Shard, ShardedLog
@@ -94,9 +95,8 @@ def _route(shard: Shard, plan: _Plan) -> Parcels:
 
 
 def _tile(runs: list[np.ndarray], plan: _Plan, index: int) -> Tile:
-    words = np.concatenate(runs).ravel()
-    words.sort()
     _, column_bits, kind_bits = plan.bits
+    words = sort_integers(np.concatenate(runs).ravel(), skip_bits=kind_bits)
     first, stop = plan.first_row[index : index + 2]
     starts = np.searchsorted(words, np.arange(stop - first) << (column_bits + kind_bits))
     column = np.empty(len(words), np.uint32)

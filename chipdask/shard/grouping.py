@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chipdask.engine import Parcels
+from chipdask.engine.sorting import sort_integers
 from chipdask.errors import ChipdaskError
 from chipdask.read import Batch
 from chipdask.shard import kernels
@@ -134,8 +135,8 @@ def select_events(shard: Shard, keep: np.ndarray) -> Shard:
 
 
 def distinct(values: np.ndarray) -> np.ndarray:
-    """Sort in place and drop repeats: several times as fast as the hashing `np.unique`."""
-    values.sort()
+    """As `np.unique`, but several times as fast, and `values` is used up."""
+    values = sort_integers(values)
     return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
 
 

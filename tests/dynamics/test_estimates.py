@@ -1,3 +1,4 @@
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +50,18 @@ def test_the_sample_only_starts_the_search(kind, monkeypatch):
     sampled = kind(1).fit(events)
     assert sampled.log_likelihood_ == pytest.approx(whole.log_likelihood_, abs=0.01)
     np.testing.assert_allclose(sampled.m_, whole.m_, 1e-3)
+
+
+@pytest.mark.parametrize("kind", [chipdask.CHIP, chipdask.Reciprocal])
+def test_joining_streams_and_dealing_out_rows_change_nothing(kind, monkeypatch):
+    log = chipdask.simulate(n_nodes=40, n_blocks=2, duration=300, mu=0.005, m=0.5, reply=0.2)
+    events = log.to_pandas()
+    plain = kind().fit(events, blocks=log.blocks)
+    monkeypatch.setattr("chipdask.shard.build.count_shards", lambda *_: 9)
+    monkeypatch.setattr(streams, "HEAVY_CELL", 0)
+    with dask.config.set(num_workers=3):
+        spread = kind().fit(events, blocks=log.blocks)
+    pd.testing.assert_frame_equal(spread.block_pairs_, plain.block_pairs_, rtol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["robust", "paper"])

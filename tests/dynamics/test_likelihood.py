@@ -135,7 +135,8 @@ def test_slopes_curvature_and_spread_match_differences(seed, replies):
     scores = scores.groupby([min(pair) * 100 + max(pair) for pair in scores.index]).sum().to_numpy()
     np.testing.assert_allclose(local.slope[0], scores.sum(axis=0), 1e-5, 1e-6)
     np.testing.assert_allclose(local.spread[0], np.cov(scores.T) * (len(scores) - 1), 1e-5, 1e-5)
-    curvature = [(at(cell, [x] + h).slope - at(cell, [x] - h).slope)[0] / (2 * step) for h in moves]
+    changes = [at(cell, (x + h)[None]).slope - at(cell, (x - h)[None]).slope for h in moves]
+    curvature = np.vstack(changes) / (2 * step)
     # In log mu and log m, a slope that would bend the wrong way is left out.
     left_out = np.maximum(local.slope[0], 0) * (np.arange(len(x)) < (1 if replies else 2))
     np.testing.assert_allclose(np.diag(left_out) - curvature, local.information[0], 1e-5, 1e-5)

@@ -49,7 +49,9 @@ def test_files_are_seeded_ordered_and_hold_the_truth(tmp_path, monkeypatch):
     monkeypatch.setattr(simulate, "FILE_ROWS", 2000)
     settings = {"n_nodes": 50, "pi": (3, 2), "duration": 100, "mu": (0.03, 0.01), "m": 0.5}
     log = chipdask.simulate(**settings)
-    assert log.to_parquet(tmp_path) == len(events := pd.read_parquet(tmp_path))
+    written = log.to_parquet(tmp_path)
+    events = pd.read_parquet(tmp_path)
+    assert written == len(events)
     assert len(list(tmp_path.glob("part-*"))) > 3
     assert events["time"].is_monotonic_increasing and (events["sender"] != events["receiver"]).all()
     pd.testing.assert_frame_equal(events, chipdask.simulate(**settings).to_pandas())
