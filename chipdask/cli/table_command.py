@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 SHOWN_ROWS = 5
 _WIDEST_CELL = 32
 
-_OPTIONS = [
+_OPTIONS: list[Callable[..., Any]] = [
     click.argument("model"),
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True),
     click.option(

@@ -27,6 +27,8 @@ def _prepare(scratch: str) -> None:
     for module in _MODULES:
         with suppress(ImportError):  # the task that needs the module will report it
             import_module(module)
+    with suppress(ImportError):  # Numba sets itself up on the first call of any kernel
+        import_module("chipdask.engine.compiled").mix(0)
     gc.freeze()  # workers' collections then skip, and so never copy, the pages they share
     gc.enable()
 

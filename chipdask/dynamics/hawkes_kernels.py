@@ -39,7 +39,7 @@ def fade(x: float) -> float:
 @vector_kernel
 def sum_of_logs(values: np.ndarray, n: int) -> float:
     """For up to PIECE positive values: add the exponents and multiply the mantissas."""
-    exponents, product = 0, 1.0
+    exponents, product = np.int64(0), 1.0
     for i in range(n):
         bits = bits_of(values[i])
         exponents += np.int64(np.uint64(bits) >> np.uint64(52))

@@ -14,10 +14,10 @@ _U = np.uint64
 @kernel
 def cells_of(a: int, b: int, k: int, undirected: bool) -> tuple[np.uint64, np.uint64]:
     """The cells of a pair's two runs."""
-    a, b = np.int64(a), np.int64(b)
-    if undirected:
-        a, b = min(a, b), max(a, b)
-    return _U(a * k + b), _U(b * k + a)
+    row, column = np.int64(a), np.int64(b)
+    if undirected and column < row:
+        row, column = column, row
+    return _U(row * k + column), _U(column * k + row)
 
 
 @kernel

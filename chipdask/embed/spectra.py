@@ -1,6 +1,5 @@
 """The weightings of the count matrix whose spectra show blocks, and the embeddings they give."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from chipdask.embed.svd import Decomposition, Goal, Operator, factor_width, truncated_svd
 from chipdask.engine import Step, call, share, stage, total
-from chipdask.errors import DataWarning
+from chipdask.errors import warn
 from chipdask.matrix import CountMatrix, Tile
 from chipdask.matrix.tiles import row_sums
 
@@ -62,11 +61,9 @@ def paper_spectrum(matrix: CountMatrix, binary: bool, n_vectors: int, seed: int)
         most = 600 if n_vectors <= 100 else 120
         svd = truncated_svd(Operator(matrix, out, back, mass), Goal(n_vectors, 1e-6, most), seed)
     if not svd.converged:
-        warnings.warn(
+        warn(
             f"The SVD had not converged after {svd.n_products} products, because singular value "
-            f"{n_vectors} is too close to those after it; the last blocks are likely arbitrary.",
-            DataWarning,
-            stacklevel=2,
+            f"{n_vectors} is too close to those after it; the last blocks are likely arbitrary."
         )
     return Spectrum("binary" if binary else "count", svd, 0.0, 0.0)
 
@@ -149,12 +146,12 @@ def _restless_share(matrix: CountMatrix, weights: np.ndarray, mean: float) -> fl
 
 
 def paper_embedding(spectrum: Spectrum, k: int, undirected: bool) -> list[Step]:
-    """Unit rows of the left and right singular vectors, or plain rows of the eigenvectors."""
+    """Unit rows of the left and right singular vectors, or of the eigenvectors."""
     svd = spectrum.svd
     values = svd.values[:k]
     real = values > svd.values[0] * 1e-7
     if undirected:  # A symmetric matrix's singular vectors span its eigenvectors of largest size.
-        return [call(_rows, [right], [real * 1.0], False) for right in svd.right]
+        return [call(_rows, [right], [real * 1.0], True) for right in svd.right]
     scales = [real / np.where(real, values, 1), real * 1.0]
     return [call(_rows, list(both), scales, True) for both in zip(svd.left, svd.right, strict=True)]
 

@@ -1,7 +1,6 @@
 """One day's work: fit the window, score its last day, and forecast what follows."""
 
 import logging
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from chipdask.engine import call
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.job.checkpoints import digest
 from chipdask.job.file import Job
 from chipdask.job.history import EarlierRun
@@ -109,7 +108,7 @@ def _with_its_own_days(
         found = f"The log has no event on {window.last}: its last is at {log.clock.show(last)}"
         if not allow_gaps:
             raise InputError(f"{found}. If nothing happened then, set window.allow_gaps = true.")
-        warnings.warn(f"{found}.", DataWarning, stacklevel=2)
+        warn(f"{found}.")
     window = window.starting(max(day for day, opening in openings.items() if opening <= first))
     return replace(log, start=openings[window.first]), window
 
@@ -119,11 +118,9 @@ def _doubt_the_time_zone(job: Job, log: ShardedLog, window: Window) -> None:
     daily = all(len({fill(p, day) for day in window.days}) == len(window.days) for p in job.paths)
     outside = log.dropped.get("outside_window", 0)
     if daily and outside > _STRAY_SHARE * log.n_events / len(window.days):
-        warnings.warn(
+        warn(
             f"{outside:,} events in the window's partitions have times outside it and were left "
-            f"out; check that the lake's days are those of window.timezone ({window.timezone}).",
-            DataWarning,
-            stacklevel=2,
+            f"out; check that the lake's days are those of window.timezone ({window.timezone})."
         )
 
 

@@ -3,11 +3,10 @@
 import datetime as dt
 import posixpath
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.job.checkpoints import digest
 from chipdask.job.file import Job
 from chipdask.model.result import Result
@@ -70,7 +69,7 @@ def latest_before(job: Job, day: dt.date) -> EarlierRun | None:
             manifest = read_manifest(path, storage_options=options)
             result = load_result(path, options)
         except InputError as error:
-            warnings.warn(f"Passing over the run of {date}: {error}", DataWarning, stacklevel=2)
+            warn(f"Passing over the run of {date}: {error}")
             continue
         if manifest is not None:
             model = manifest.get("job", {}).get("digests", {}).get("model")

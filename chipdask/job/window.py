@@ -3,11 +3,10 @@
 import datetime as dt
 import glob
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.store import redact
 from chipdask.store.folder import Folder, Options, as_input_error
 
@@ -50,11 +49,9 @@ class Window:
                 f"by which to score {self.last}. Start with a later --date."
             )
         if first > self.first:
-            warnings.warn(
+            warn(
                 f"The log has nothing from {self.first} until {first}, so the window has "
-                f"{(self.last - first).days + 1} of its {len(self.days)} days.",
-                DataWarning,
-                stacklevel=2,
+                f"{(self.last - first).days + 1} of its {len(self.days)} days."
             )
         return replace(self, first=max(first, self.first))
 
@@ -111,7 +108,7 @@ def _report_gaps(gaps: list[dt.date], shown: str, allowed: bool) -> None:
     found = f"There is no data for {gaps[0]} at {shown}{more}"
     if not allowed:
         raise InputError(f"{found}. If nothing happened then, set window.allow_gaps = true.")
-    warnings.warn(f"{found}; such days count as quiet.", DataWarning, stacklevel=3)
+    warn(f"{found}; such days count as quiet.")
 
 
 def _has_data(path: str, storage_options: Options) -> bool:

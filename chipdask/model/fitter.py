@@ -1,6 +1,5 @@
 """Blocks and dynamics for one sharded log. Many fits share its count matrix and its SVD."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +13,7 @@ from chipdask.dynamics.counts import count_cells
 from chipdask.dynamics.estimates import Estimates
 from chipdask.dynamics.models import fit_dynamics, log_likelihood
 from chipdask.engine import stage
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.matrix import CountMatrix, count_matrix
 from chipdask.model.known_blocks import rows_of
 from chipdask.model.settings import Settings
@@ -95,7 +94,7 @@ class Fitter:
             k, evidence = self._finder(settings).bethe_hessian(most)
         if 1 < k == settings.max_blocks:
             message = f"The log may have more than the {k} blocks allowed; raise --max-blocks."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
         return k, {**evidence, "rule": settings.selection}
 
     def _may_search(self, k: int, wanted: bool | None) -> bool:
@@ -103,7 +102,7 @@ class Fitter:
         if why_not and wanted:
             raise InputError(f"{why_not}; pass --no-local-search to keep the spectral blocks.")
         if why_not and wanted is None:
-            warnings.warn(f"{why_not}, so the blocks are spectral only.", DataWarning, stacklevel=2)
+            warn(f"{why_not}, so the blocks are spectral only.")
         return wanted is not False and not why_not
 
 

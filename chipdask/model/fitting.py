@@ -1,6 +1,5 @@
 """A whole fit, from an event log to a result."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from chipdask.assign.blocks import Blocks
 from chipdask.checks import run_checks
 from chipdask.dynamics.estimates import Estimates
 from chipdask.engine import stage
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.matrix import count_matrix, largest_component
 from chipdask.model import known_blocks, resuming
 from chipdask.model.fitter import Fitter, check_blocks
@@ -60,7 +59,7 @@ def fit_shards(
         check_blocks(k, log.n_nodes)
         if settings.n_blocks not in ("auto", k):
             message = f"The known blocks number {k}, so n_blocks={settings.n_blocks} is ignored."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message)
     fitter.forget_spectra()
     labels = found.labels
     estimates = resuming.dynamics(checkpoint, labels, lambda: fitter.dynamics(labels, settings))

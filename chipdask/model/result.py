@@ -1,16 +1,18 @@
 """Everything that a fit finds. It holds nothing that grows with events or pairs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from chipdask.checks import Checks
+from chipdask.checks.activity import unix_unit
 from chipdask.dynamics.rates import Rates
 from chipdask.errors import InputError
 from chipdask.model.settings import Settings
 from chipdask.read import Clock
+from chipdask.read.units import unit_seconds
 from chipdask.shard import ShardedLog
 
 
@@ -35,6 +37,17 @@ class LogFacts:
     @property
     def duration(self) -> float:
         return self.end - self.start
+
+    @property
+    def assumed_unit(self) -> str | None:
+        """What plain numbers count, if they look like Unix times. It only changes the wording."""
+        return unix_unit(self.clock, self.start, self.end)
+
+    @property
+    def shown_clock(self) -> Clock:
+        """The clock for text that people read, with the assumed unit if there is one."""
+        unit = self.assumed_unit
+        return replace(self.clock, seconds_per_unit=unit_seconds(unit)) if unit else self.clock
 
 
 @dataclass(frozen=True)

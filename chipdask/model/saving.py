@@ -48,7 +48,7 @@ def to_files(result: Result) -> tuple[dict[str, Any], dict[str, bytes]]:
 def excitation_table(rates: Rates) -> pd.DataFrame:
     """The reciprocal model's weights: a row per ordered block pair and decay."""
     a, b, _ = np.indices(rates.own.shape)
-    columns = {"sender_block": a, "receiver_block": b, "decay": rates.decays}
+    columns: dict[str, Any] = {"sender_block": a, "receiver_block": b, "decay": rates.decays}
     columns |= {"self": rates.own, "reply": rates.reply}
     return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 

@@ -28,12 +28,15 @@ SHOWN_PAIRS = 5
 
 def summary(result: Result) -> str:
     log, settings, sizes = result.log, result.settings, result.sizes
-    window = f"{log.clock.show(log.start)} to {log.clock.show(log.end)}"
+    clock = log.shown_clock
+    window = f"{clock.show(log.start)} to {clock.show(log.end)}"
+    assumed = f"shown as {log.assumed_unit} since 1970; --time-unit says otherwise"
     shown = ", ".join(f"{size:,}" for size in sizes[:SHOWN_SIZES])
     facts = {
         "Events": f"{log.n_events:,}, {'undirected' if settings.undirected else 'directed'}",
         "Nodes": f"{len(result.nodes):,}, in {log.n_pairs:,} pairs that met",
-        "Window": f"{window} ({log.clock.show_duration(log.duration)})",
+        "Window": f"{window} ({clock.show_duration(log.duration)})",
+        **({"Times": assumed} if log.assumed_unit else {}),
         **reading_facts(log.source, log.dropped),
         "Blocks": f"{len(sizes):,}, {RULES[result.selection['rule']]}",
         "Block sizes": shown + (", ..." if len(sizes) > SHOWN_SIZES else ""),
@@ -56,7 +59,7 @@ def summary(result: Result) -> str:
             "Burstiest block pairs",
             *_pair_lines(result, bursty.nlargest(SHOWN_PAIRS, "m")),
         ]
-    lines += ["", f"mu: conversations that one pair starts per {_unit(log.clock)}."]
+    lines += ["", f"mu: conversations that one pair starts per {_unit(clock)}."]
     if settings.model != "poisson":
         lines.append("m: further events that each event sets off; nearer 1 is burstier.")
     if settings.model != "poisson" and not settings.counts_only:
@@ -92,7 +95,7 @@ def table_lines(columns: dict[str, Sequence[str]]) -> list[str]:
 
 
 def _pair_lines(result: Result, rows: pd.DataFrame) -> list[str]:
-    arrow, clock = "--" if result.settings.undirected else "->", result.log.clock
+    arrow, clock = "--" if result.settings.undirected else "->", result.log.shown_clock
     ends = zip(rows["sender_block"], rows["receiver_block"], strict=True)
     columns: dict[str, Sequence[str]] = {
         "blocks": [f"{a} {arrow} {b}" for a, b in ends],

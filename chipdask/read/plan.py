@@ -3,14 +3,13 @@
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
 
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.read.columns import Choice
 from chipdask.read.files import File
 from chipdask.read.frames import as_table
@@ -103,7 +102,7 @@ def plan_reading(source: Any, options: Options) -> Plan:
     ):
         if names:
             notes.append(f"Left out {_listed(names)}, which {why}.")
-            warnings.warn(notes[-1], DataWarning, stacklevel=3)
+            warn(notes[-1])
     pieces = [piece for _, pieces in divided for piece in pieces]
     return Plan(sources, options, rules, choices, pieces, notes)
 

@@ -6,12 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from chipdask.checks.activity import unix_unit
 from chipdask.checks.significance import LEAST_EVENTS, POOR, VERDICTS
 from chipdask.model.intervals import confidence_intervals
 from chipdask.model.result import Result
 from chipdask.read import Clock
-from chipdask.read.units import unit_seconds
 from chipdask.report.wording import Unit, as_typed, pair_rate_unit, time_unit
 
 SHORT_NAME = 14
@@ -21,16 +19,13 @@ SHORT_NAME = 14
 class Reading:
     result: Result
 
-    @cached_property
+    @property
     def assumed_unit(self) -> str | None:
-        """What plain numbers count, if they look like Unix times. It only changes the wording."""
-        log = self.result.log
-        return unix_unit(log.clock, log.start, log.end)
+        return self.result.log.assumed_unit
 
     @cached_property
     def clock(self) -> Clock:
-        clock, unit = self.result.log.clock, self.assumed_unit
-        return replace(clock, seconds_per_unit=unit_seconds(unit)) if unit else clock
+        return self.result.log.shown_clock
 
     @property
     def k(self) -> int:

@@ -1,13 +1,12 @@
 """From an event log to shards, in one pass over the input and one shuffle."""
 
-import warnings
 from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
 
 from chipdask.engine import Engine, Step, call, exchange, fold, from_delayed, stage
-from chipdask.errors import ChipdaskError, DataWarning, InputError
+from chipdask.errors import ChipdaskError, InputError, warn
 from chipdask.read import EventLog
 from chipdask.shard import grouping
 from chipdask.shard.grouping import Census, Tally
@@ -56,7 +55,7 @@ def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
         shards = encode_shards(engine, grouped.shards, grouped.held_census)
     oddities = find_oddities(census, events)
     for message in oddities:
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return ShardedLog(
         engine=engine,
         shards=shards,

@@ -5,14 +5,13 @@ the scheduler reads again whatever a dead worker held.
 """
 
 import json
-import warnings
 from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 
 from chipdask.engine import Engine, call
-from chipdask.errors import ChipdaskError, DataWarning
+from chipdask.errors import ChipdaskError, warn
 from chipdask.read import Clock
 from chipdask.shard.layout import Shard, ShardedLog
 from chipdask.store import Checkpoint
@@ -53,7 +52,7 @@ def load_shards(checkpoint: Checkpoint) -> ShardedLog | None:
     facts = json.loads(index["facts"][0])
     facts.update(clock=Clock.from_dict(facts["clock"]), warnings=tuple(facts["warnings"]))
     for message in facts["warnings"]:
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message)
     return ShardedLog(engine, shards, pd.Index(index["ids"], name="node"), **facts)
 
 

@@ -113,3 +113,17 @@ def test_the_largest_component_can_be_kept_alone():
 def test_bad_settings_are_named(options, message):
     with pytest.raises(chipdask.InputError, match=message):
         chipdask.CHIP(**options).fit(two_teams().to_pandas())
+
+
+def test_a_warning_points_at_the_users_own_line():
+    log = two_teams()
+    with pytest.warns(chipdask.DataWarning, match="is ignored") as caught:
+        chipdask.CHIP(5).fit(log.to_pandas(), blocks=log.blocks)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_the_summary_shows_unix_times_as_dates_and_says_so():
+    events = two_teams().to_pandas()
+    assert "1970" not in chipdask.CHIP(2).fit(events).summary()
+    summary = chipdask.CHIP(2).fit(events.eval("time = time + 1704067200")).summary()
+    assert "2024-01-01 00:00:" in summary and "shown as seconds since 1970" in summary

@@ -1,7 +1,6 @@
 """A forecast's two tables."""
 
 import numbers
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from chipdask.engine import stage
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.model.result import Result
 from chipdask.read import Clock, EventLog
 from chipdask.settings import check_count
@@ -79,11 +78,9 @@ def forecast_log(
             f"--at is {clock.show(now)}, before the history begins ({clock.show(log.start)})."
         )
     if now - log.end > max(length, 0.02 * log.duration):
-        warnings.warn(
+        warn(
             f"The history ends {clock.show_duration(now - log.end)} before --at, and that gap "
-            "is taken to have had no events, which lowers the forecast.",
-            DataWarning,
-            stacklevel=4,
+            "is taken to have had no events, which lowers the forecast."
         )
     with stage("forecast"):
         history = History.of(result, events_until(log, now) if now < log.end else log, adapt)

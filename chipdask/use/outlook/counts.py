@@ -54,8 +54,8 @@ def _log_tail(observed: float, mean: float, variance: float) -> float:
     active = -expm1(-cascades)
     if observed <= 30:
         rest = active
-        for n in range(1, int(observed)):
-            rest -= exp(_log_mass(n, cascades, ratio))
+        for count in range(1, int(observed)):
+            rest -= exp(_log_mass(count, cascades, ratio))
         if rest > 1e-8 * active:  # Otherwise the subtraction has used up the digits.
             return log(rest)
     n, total, mass = observed, -inf, _log_mass(observed, cascades, ratio)

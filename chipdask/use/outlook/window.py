@@ -4,7 +4,6 @@ Each is the sum of a silent part, which depends only on the two nodes and so has
 and of what the pair's own history adds, which is worked out on the shards.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,7 +13,7 @@ import numpy as np
 
 from chipdask.dynamics.rates import Rates
 from chipdask.engine import Step, call, share, total
-from chipdask.errors import DataWarning
+from chipdask.errors import warn
 from chipdask.shard import Shard
 from chipdask.use.outlook import kernels, response
 from chipdask.use.outlook.habits import Habits, pair_totals
@@ -83,11 +82,9 @@ class Outlook:
         """With habits learnt from the events before `cut`."""
         base, pending, n_damped = _tabulate(history, horizon)
         if n_damped:
-            warnings.warn(
+            warn(
                 f"In {n_damped:,} of the block pairs the fitted bursts would keep growing over "
-                "so long a window, so their growth was capped; trust a shorter window more.",
-                DataWarning,
-                stacklevel=4,
+                "so long a window, so their growth was capped; trust a shorter window more."
             )
         return cls(history, horizon, Habits.learn(history, cut, horizon), base, pending)
 

@@ -1,6 +1,5 @@
 """Counts in a recent window, set against the forecast that was possible when it began."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chipdask.engine import stage
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import InputError, warn
 from chipdask.model.result import Result
 from chipdask.read import Clock, EventLog
 from chipdask.settings import check_choice, check_count
@@ -77,11 +76,9 @@ def score_log(
         )
     if cut <= log.start:
         cut = log.start
-        warnings.warn(
+        warn(
             "The log has no events before --since, so every pair is scored as if it had never "
-            "been active; include earlier events to allow for habits and running conversations.",
-            DataWarning,
-            stacklevel=4,
+            "been active; include earlier events to allow for habits and running conversations."
         )
     with stage("score"):
         history = History.of(result, log, adapt)
@@ -89,7 +86,8 @@ def score_log(
         silence = outlook.silence(cut)
         leaders, sums = outlook.survey(silence, cut, np.inf, top, _most_surprising, _sum_by_node)
         pairs = history.pair_table(leaders.sender, leaders.receiver)
-        pairs = pairs.assign(**_verdicts(*leaders.values.T, leaders.score))
+        counts, expected = leaders.values.T
+        pairs = pairs.assign(**_verdicts(counts, expected, leaders.score))
         observed = sums[:, 0]
         mean = sums[:, 1] + _silent_node_totals(history, silence, MEAN)
         variance = sums[:, 2] + _silent_node_totals(history, silence, COVARIANCE)
