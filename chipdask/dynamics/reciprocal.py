@@ -5,6 +5,7 @@ is concave in mu and the weights, so there is one peak and no scan.
 """
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -25,9 +26,7 @@ QUICKEST_GAPS = 0.01
 PRIOR_EVENTS = 40.0
 """As in `shrinkage`, but a cell has some twenty weights to learn where CHIP has one."""
 LEAST_PRIOR_WEIGHT = 1e-4
-FULL = 500
-"""The events with which a cell can be fitted with no prior."""
-MOST_CELLS_POOLED = 400
+MOST_CELLS_POOLED = 4000
 _GAP_BINS = np.arange(-40.025, 0.1, 0.05)
 
 
@@ -41,11 +40,12 @@ def fit_reciprocal(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estim
 
     surface, sampled = Surface(streams, decays), streams.sample()
     if counts.k > 1:
-        point[0, 0] += np.log(pool.exposure[0] / pool.events[0])
-        point = _usual_point(sampled, decays, point[0])[None]
-        conversations = np.maximum(counts.events * np.exp(point[0, 0]), counts.active)
+        conversations = counts.events * np.exp(point[0, 0]) * pool.exposure[0] / pool.events[0]
+        rough = shrunk_rates(conversations, counts.exposure, pooled_rates(counts, conversations))
+        usual = _usual_point(sampled, decays, rough, point[0, 1:])
+        conversations = np.maximum(conversations * np.exp(usual[0]), counts.active)
         rates = pooled_rates(counts, conversations)
-        point = np.tile(np.append(0, np.maximum(point[0, 1:], LEAST_PRIOR_WEIGHT)), (len(rates), 1))
+        point = np.tile(np.maximum(usual, LEAST_PRIOR_WEIGHT), (len(rates), 1))
         point[:, 0] = np.log(rates)
         surface = replace(surface, centre=point.copy())
         point[:, 0] = np.log(shrunk_rates(conversations, counts.exposure, rates))
@@ -61,26 +61,24 @@ def fit_reciprocal(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estim
     return _estimates(counts, point, errors, decays, float(values.sum()))
 
 
-def _usual_point(streams: Streams, decays: np.ndarray, pooled: np.ndarray) -> np.ndarray:
-    """The cells' usual weights, after the log of the share of events that start conversations.
+def _usual_point(
+    streams: Streams, decays: np.ndarray, rates: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """The weights that suit all cells, after the log of one factor on their baseline `rates`.
 
-    One fit to all pairs takes blocks' different rates for slow bursts, so it speaks only for the
-    cells that are too thin to fit alone.
+    One fit to all pairs would not do, as it takes blocks' different rates for slow bursts.
     """
-    cells = np.argsort(-streams.events, kind="stable")[:MOST_CELLS_POOLED]
-    cells = cells[streams.events[cells] >= FULL]
-    if not len(cells):
-        return pooled
-    log_rate = np.log(streams.events[cells] / streams.exposure[cells])
-    points = np.tile(pooled, (len(cells), 1))
-    points[:, 0] += log_rate
-    points, _ = Surface(streams, decays).climb(cells, points, tolerance=0.02)
-    points[:, 0] -= log_rate
-    points = np.vstack([points, pooled])
-    points[:, 0] = np.exp(points[:, 0])
-    weight = np.append(streams.events[cells], streams.events[streams.events < FULL].sum())
-    usual = np.average(points, axis=0, weights=weight)
-    return np.append(np.log(usual[0]), usual[1:])
+    cells = np.argsort(-streams.events, kind="stable")[: np.count_nonzero(streams.events)]
+    cells = cells[:: ceil(len(cells) / MOST_CELLS_POOLED)]
+    offsets = np.zeros((len(cells), 1 + len(weights)))
+    offsets[:, 0] = np.log(rates[cells])
+    surface = Surface(streams, decays)
+
+    def together(_: np.ndarray, point: np.ndarray) -> Local:
+        parts = vars(surface.at(cells, point + offsets)).values()
+        return Local(*(part.sum(axis=0, keepdims=True) for part in parts))
+
+    return newton.maximise(together, np.append(0, weights)[None], surface.limits, 0.005)[0][0]
 
 
 def reciprocal_log_likelihood(
@@ -154,15 +152,15 @@ class Surface:
     def climb(
         self, cells: np.ndarray, start: np.ndarray, tolerance: float = 5e-4
     ) -> tuple[np.ndarray, Local]:
-        def limits(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            # A weight that fell straight to zero could leave some event with next to no intensity.
-            low = 0.05 * point if self.centre is not None else np.maximum(0.1 * point - 1e-4, 0)
-            low[:, 0] = point[:, 0] - 2
-            return low, point + 2
-
         return newton.maximise(
-            lambda rows, point: self.at(cells[rows], point), start, limits, tolerance
+            lambda rows, point: self.at(cells[rows], point), start, self.limits, tolerance
         )
+
+    def limits(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # A weight that fell straight to zero could leave some event with next to no intensity.
+        low = 0.05 * point if self.centre is not None else np.maximum(0.1 * point - 1e-4, 0)
+        low[:, 0] = point[:, 0] - 2
+        return low, point + 2
 
 
 def _sum_stream(

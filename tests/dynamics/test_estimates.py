@@ -106,6 +106,13 @@ def test_replies_are_told_from_self_excitation():
     np.testing.assert_allclose(again.m_, model.m_, atol=0.06)
 
 
+def test_small_blocks_different_rates_are_not_taken_for_slow_bursts():
+    rates = {"mu": (0.15, 0.01), "m": 0.4, "reply": 0.2, "beta": 100}
+    log = chipdask.simulate(n_nodes=100, n_blocks=20, duration=20, **rates)
+    model = chipdask.Reciprocal().fit(log.to_pandas(), blocks=log.blocks)
+    assert np.diag(model.m_).mean() == pytest.approx(0.6, abs=0.05)
+
+
 def test_empty_block_pairs_are_floored_by_the_paper_and_shrunk_otherwise():
     log = chipdask.simulate(n_nodes=30, duration=100, mu=[[0.02, 0.02], [0, 0.02]], m=0.5)
     events = log.to_pandas()
