@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 QUIET_SECONDS = 2.0
-"""A run that ends sooner than this shows no progress."""
+"""A run that ends sooner than this shows no progress, unless it takes up a checkpoint."""
 
 
 class _StageLines(logging.Handler):
@@ -28,6 +28,7 @@ class _StageLines(logging.Handler):
         message = record.getMessage()
         if not hasattr(record, "seconds") and message != self._last:
             self._last = message
+            self._awake |= hasattr(record, "resumed")
             self._waiting = f"[{time.monotonic() - self._began:6.1f} s] {message}"
             self.flush()
 

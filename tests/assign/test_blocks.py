@@ -172,12 +172,14 @@ def test_dask_ml_finishes_a_large_embedding(planted, monkeypatch):
 @pytest.mark.slow
 class TestOnTwoProcesses:
     @pytest.fixture(scope="class")
-    def on_threads(self, planted):
+    @classmethod
+    def on_threads(cls, planted):
         frame = planted.to_pandas()
         return frame, {method: labels_of(frame, 3, method) for method in METHODS}
 
     @pytest.fixture(scope="class", autouse=True)
-    def client(self, on_threads):
+    @classmethod
+    def client(cls, on_threads):
         with connect(workers=2) as client:
             yield client
 
