@@ -22,7 +22,7 @@ _TRUTH: dict[str, Any] = {
 @click.option("--overwrite", is_flag=True, help="Replace a finished result.")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 def command(out: str | None, overwrite: bool, as_json: bool) -> None:
-    """Simulate a small log, fit it, and show how well the truth was found."""
+    """Fit a small simulated log, and compare with the truth."""
     import numpy as np
     import pandas as pd
     from sklearn.metrics import adjusted_rand_score

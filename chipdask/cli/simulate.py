@@ -49,7 +49,10 @@ def command(
     cluster: dict[str, Any],
     **parameters: Any,
 ) -> None:
-    """Write a random log with known groups, from parameters or from the fitted MODEL."""
+    """Write a random log with known groups.
+
+    It follows the fitted MODEL, or else the parameters given.
+    """
     given = {name: value for name, value in parameters.items() if value is not None}
     if model and given:
         raise InputError(

@@ -15,8 +15,8 @@ from jobs.bench.logs import prepare
 from jobs.bench.runs import Run
 
 
-def fit(options: str = "", blocks: int | str = 10) -> Callable[[Path], Run]:
-    return partial(runs.command, options=f"--blocks {blocks} {options}")
+def fit(options: str = "", blocks: int | str = 10, cores: int = 0) -> Callable[[Path], Run]:
+    return partial(runs.command, options=f"--blocks {blocks} {options}", cores=cores)
 
 
 CASES: dict[str, tuple[str, Callable[[Path], Run]]] = {
@@ -38,6 +38,7 @@ CASES: dict[str, tuple[str, Callable[[Path], Run]]] = {
     "large, yardstick": ("lake-large", runs.yardstick),
     "large": ("lake-large", fit()),
     "large, 1 worker": ("lake-large", fit("--workers 1")),
+    "large, 1 worker, 1 core": ("lake-large", fit("--workers 1", cores=1)),
     "large, 2 workers": ("lake-large", fit("--workers 2")),
     "large, 1.5 GiB": ("lake-large", fit("--workers 2 --memory-limit 1.5GiB")),
 }
@@ -47,6 +48,7 @@ RATIOS = [
     ("large, 1.5 GiB", "large, yardstick", ""),
     ("large", "medium", "at most 12"),
     ("large, 1 worker", "large, 2 workers", "at least 1.6"),
+    ("large, 1 worker, 1 core", "large, 2 workers", ""),
     ("medium, 1 worker", "medium, 2 workers", ""),
     ("medium", "medium, yardstick", ""),
     ("medium, reciprocal", "medium", "at most 3"),

@@ -48,8 +48,8 @@ def warm_call(log: Path) -> Run:
     return Run(time.perf_counter() - began)
 
 
-def command(log: Path, options: str) -> Run:
-    """`chipdask fit`, from the start of Python to the written report."""
+def command(log: Path, options: str, cores: int = 0) -> Run:
+    """`chipdask fit`, from the start of Python to the written report, on so many `cores` or all."""
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as errors:
         record, out = Path(scratch, "record.json"), Path(scratch, "result")
         arguments = ["jobs.bench.probe", str(record), "fit", str(log), "--out", str(out)]
@@ -59,6 +59,9 @@ def command(log: Path, options: str) -> Run:
             stdout=subprocess.DEVNULL,
             stderr=errors,
         )
+        if cores:
+            client = psutil.Process(process.pid)
+            client.cpu_affinity(client.cpu_affinity()[:cores])
         memory = _watch(process)
         seconds = time.perf_counter() - began
         if process.returncode:

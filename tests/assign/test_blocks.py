@@ -44,6 +44,20 @@ def test_blocks_depend_on_nothing_but_the_events_and_the_seed(planted, method):
     np.testing.assert_array_equal(found, expected)
 
 
+def test_earlier_blocks_are_kept_only_while_they_fit_about_as_well():
+    # Four equal groups can be paired off in three ways that are about as likely.
+    log = simulate(n_nodes=400, n_blocks=4, duration=100, mu=(0.005, 0.0002), m=0.3)
+    shards = sharded(log.to_pandas())
+    finder = BlockFinder(count_matrix(shards), "robust", False, 0)
+    groups = log.blocks[shards.ids].to_numpy()
+    for partner in (1, 2, 3):
+        earlier = np.isin(groups, [0, partner]).astype(np.int32)
+        assert adjusted_rand_score(earlier, finder.find(2, earlier).labels) == 1
+    stale = np.array([0, 0, 1, 2], np.int32)[groups]
+    stale[(groups == 3) & (np.arange(400) % 2 == 0)] = 3
+    assert adjusted_rand_score(groups, finder.find(4, stale).labels) == 1
+
+
 ODD_LOGS = {
     "two nodes": log_of([0, 0, 1], [1, 1, 0]),
     "a path": log_of(range(6), range(1, 7)),
