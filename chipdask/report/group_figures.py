@@ -49,6 +49,7 @@ def singular_values(fit: Reading) -> Chart | None:
         line = (0.5, threshold, len(values) + 0.5, threshold)
         marks.insert(0, Marks("line", *line, ORANGE, "what chance would give"))
         caption += "Dots above the line are more than chance, and each such dot supports one group."
+        caption += " Those well below it are rough, and likely too low."
     else:
         caption += "A sharp drop after the last used dot means that the number of groups is clear."
     x = linear_axis(0.5, max(len(values), 5) + 0.5, "pattern, strongest first")
