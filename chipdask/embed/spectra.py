@@ -151,16 +151,16 @@ def paper_embedding(spectrum: Spectrum, k: int, undirected: bool) -> list[Step]:
     values = svd.values[:k]
     real = values > svd.values[0] * 1e-7
     if undirected:  # A symmetric matrix's singular vectors span its eigenvectors of largest size.
-        return [call(_rows, [right], [real * 1.0], True) for right in svd.right]
+        return [call(_rows, [right], [real * 1.0]) for right in svd.right]
     scales = [real / np.where(real, values, 1), real * 1.0]
-    return [call(_rows, list(both), scales, True) for both in zip(svd.left, svd.right, strict=True)]
+    return [call(_rows, list(both), scales) for both in zip(svd.left, svd.right, strict=True)]
 
 
 def regular_embedding(parts: list[tuple[Spectrum, int]]) -> list[Step]:
     """Unit rows of so many vectors from each spectrum, weighted by how far they can be trusted."""
     scales = [spectrum.trust(count) for spectrum, count in parts]
     chunks = zip(*(spectrum.svd.right for spectrum, _ in parts), strict=True)
-    return [call(_rows, list(chunk), scales, True) for chunk in chunks]
+    return [call(_rows, list(chunk), scales) for chunk in chunks]
 
 
 def degree_embedding(matrix: CountMatrix, spectrum: Spectrum, n_vectors: int) -> list[Step]:
@@ -187,11 +187,10 @@ def _with_degrees(rows: np.ndarray, tile: Tile, weights: np.ndarray) -> np.ndarr
     return np.hstack([rows, np.log1p(row_sums(tile, weights).T) / 2], dtype=np.float32)
 
 
-def _rows(chunks: list[np.ndarray], scales: list[np.ndarray], unit: bool) -> np.ndarray:
+def _rows(chunks: list[np.ndarray], scales: list[np.ndarray]) -> np.ndarray:
     parts = [c[:, : len(s)] * s.astype(c.dtype) for c, s in zip(chunks, scales, strict=True)]
     rows = np.hstack(parts)
-    if unit:
-        length = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        # A row of pure rounding error has no direction, and stays at the origin.
-        rows /= np.where(length > 1e-13, length, np.inf)[:, None]
+    length = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    # A row of pure rounding error has no direction, and stays at the origin.
+    rows /= np.where(length > 1e-13, length, np.inf)[:, None]
     return rows.astype(np.float32, copy=False)

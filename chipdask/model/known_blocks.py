@@ -26,12 +26,17 @@ def as_series(blocks: Any) -> pd.Series:
     return groups[~groups.index.duplicated()]
 
 
+def comparable(known: pd.Index, ids: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Both as numbers or both as text, so that the number 7 and the text "7" are one id."""
+    if pd.api.types.is_numeric_dtype(known) and pd.api.types.is_integer_dtype(ids):
+        return known, ids
+    return known.astype(str), ids.astype(str)
+
+
 def rows_of(known: pd.Index, ids: pd.Index) -> np.ndarray:
-    """Where each id is among the `known` ones, or -1. The number 7 and the text "7" are one id."""
-    if not (pd.api.types.is_numeric_dtype(known) and pd.api.types.is_integer_dtype(ids)):
-        known, ids = known.astype(str).str.strip(), ids.astype(str)
-    first = np.flatnonzero(~known.duplicated())
-    return np.append(first, -1)[known[first].get_indexer(ids)]
+    """Where each id is among another log's, or -1."""
+    known, ids = comparable(known, ids)
+    return known.get_indexer(ids)
 
 
 def match_blocks(groups: pd.Series, ids: pd.Index) -> tuple[np.ndarray, pd.Series]:
@@ -39,13 +44,17 @@ def match_blocks(groups: pd.Series, ids: pd.Index) -> tuple[np.ndarray, pd.Serie
 
     Blocks follow the groups' sorted order, so groups numbered from 0 keep their numbers.
     """
-    rows = rows_of(groups.index, ids)
+    known, wanted = comparable(groups.index, ids)
+    if not pd.api.types.is_numeric_dtype(known):
+        known = known.str.strip()
+    first = np.flatnonzero(~known.duplicated())
+    rows = known[first].get_indexer(wanted)
     if (missing := rows < 0).any():
         raise InputError(
             f"The known blocks leave out {missing.sum():,} of the log's {len(ids):,} nodes, such "
             f"as {ids[missing].tolist()[0]!r}; every node needs a group."
         )
-    matched = groups.iloc[rows].infer_objects()
+    matched = groups.iloc[first[rows]].infer_objects()
     if matched.dtype == object:
         matched = matched.astype(str)
     if (

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from chipdask.dynamics.rates import Rates
+from chipdask.model.known_blocks import comparable
 from chipdask.model.result import Result
 
 LEAST_BASELINE = 1e-10
@@ -29,13 +30,11 @@ class Population:
 
     @classmethod
     def of(cls, result: Result, ids: pd.Index) -> "Population":
-        fitted, k = result.nodes.index, result.n_blocks
-        if pd.api.types.is_integer_dtype(fitted) != pd.api.types.is_integer_dtype(ids):
-            fitted, ids = fitted.astype(str), ids.astype(str)
+        fitted, ids = comparable(result.nodes.index, ids)
         rows = fitted.get_indexer(ids)
         absent = np.ones(len(fitted), bool)
         absent[rows[rows >= 0]] = False
-        labels = np.where(rows >= 0, result.labels[rows], k)
+        labels = np.where(rows >= 0, result.labels[rows], result.n_blocks)
         return cls(
             ids.append(fitted[absent]) if absent.any() else ids,
             np.concatenate([labels, result.labels[absent]]).astype(np.int32),
