@@ -13,9 +13,10 @@ from typing import Any
 import click
 
 from chipdask import __version__
-from chipdask.errors import ChipdaskError, DataWarning, InputError
+from chipdask.errors import ChipdaskError, DataWarning, InputError, as_flag, message_of
 
 COMMANDS = ("demo", "inspect", "fit", "evaluate", "simulate", "forecast", "score", "report", "run")
+_OUT_OF_MEMORY = "out of memory; try --workers with --memory-limit."
 
 
 class _Commands(click.Group):
@@ -30,7 +31,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:
@@ -38,12 +39,12 @@ class _Commands(click.Group):
             except (ChipdaskError, OSError, MemoryError) as error:
                 if os.environ.get("CHIPDASK_DEBUG"):
                     raise
-                _say(f"Error: {error or 'out of memory; try --workers with --memory-limit.'}")
+                _say("Error", error if str(error) else _OUT_OF_MEMORY)
                 sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-def _say(text: str) -> None:
-    click.echo(text, err=True)
+def _say(kind: str, problem: BaseException | str) -> None:
+    click.echo(f"{kind}: {message_of(problem, as_flag)}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
