@@ -34,7 +34,7 @@ def _until(shard: Shard, end: float) -> Counted:
 
 
 def _among(shard: Shard, keep: np.ndarray) -> Counted:
-    return _select(shard, np.repeat(keep[shard.low] & keep[shard.high], shard.counts.sum(axis=1)))
+    return _select(shard, np.repeat(keep[shard.low] & keep[shard.high], shard.lengths.sum(axis=1)))
 
 
 def _select(shard: Shard, keep: np.ndarray) -> Counted:
