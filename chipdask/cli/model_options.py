@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from chipdask.errors import InputError
-from chipdask.model.settings import MATRICES, MAX_BLOCKS, METHODS, SELECTIONS
+from chipdask.model.settings import MATRICES, METHODS, SELECTIONS
 
 _OPTIONS: dict[tuple[str, str], dict[str, Any]] = {
     ("--method", "method"): {
@@ -21,11 +21,11 @@ _OPTIONS: dict[tuple[str, str], dict[str, Any]] = {
     },
     ("--selection", "selection"): {
         "type": click.Choice(SELECTIONS),
-        "default": "bethe-hessian",
+        "default": SELECTIONS[0],
         "help": "How --blocks auto chooses.",
     },
     ("--max-blocks", "max_blocks"): {
-        "default": MAX_BLOCKS,
+        "type": int,
         "metavar": "K",
         "help": "The most that --blocks auto may choose.",
     },

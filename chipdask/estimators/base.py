@@ -8,7 +8,7 @@ from sklearn.exceptions import NotFittedError
 
 from chipdask.model import fitting, intervals
 from chipdask.model.result import Result
-from chipdask.model.settings import MAX_BLOCKS, Settings
+from chipdask.model.settings import SELECTIONS, Settings
 from chipdask.model.summary import summary
 from chipdask.read import read_events
 from chipdask.store import reserve
@@ -29,8 +29,8 @@ class BlockModel(BaseEstimator):
         *,
         method: str = "robust",
         undirected: bool = False,
-        selection: str = "bethe-hessian",
-        max_blocks: int = MAX_BLOCKS,
+        selection: str = SELECTIONS[0],
+        max_blocks: int | None = None,
         matrix: str = "count",
         largest_component: bool = False,
         random_state: int | None = 0,

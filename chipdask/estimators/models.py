@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from chipdask.estimators.base import BlockModel
 from chipdask.model.saving import load_result
-from chipdask.model.settings import MAX_BLOCKS
+from chipdask.model.settings import SELECTIONS
 from chipdask.store.folder import Location, Options
 
 
@@ -61,8 +61,8 @@ class CHIP(BlockModel):
         *,
         method: str = "robust",
         undirected: bool = False,
-        selection: str = "bethe-hessian",
-        max_blocks: int = MAX_BLOCKS,
+        selection: str = SELECTIONS[0],
+        max_blocks: int | None = None,
         matrix: str = "count",
         largest_component: bool = False,
         counts_only: bool = False,
@@ -123,8 +123,8 @@ class BHM(BlockModel):
         local_search: bool | None = None,
         method: str = "robust",
         undirected: bool = False,
-        selection: str = "bethe-hessian",
-        max_blocks: int = MAX_BLOCKS,
+        selection: str = SELECTIONS[0],
+        max_blocks: int | None = None,
         matrix: str = "count",
         largest_component: bool = False,
         random_state: int | None = 0,

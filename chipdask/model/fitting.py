@@ -12,7 +12,8 @@ from chipdask.engine import stage
 from chipdask.errors import InputError, warn
 from chipdask.matrix import count_matrix, largest_component
 from chipdask.model import known_blocks, resuming
-from chipdask.model.fitter import Fitter, check_blocks
+from chipdask.model.fitter import Fitter
+from chipdask.model.partition import check_blocks
 from chipdask.model.result import LogFacts, Result
 from chipdask.model.settings import Settings
 from chipdask.read import EventLog

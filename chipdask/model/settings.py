@@ -7,9 +7,8 @@ from chipdask.settings import check_choice, check_count, check_seed
 
 MODELS = ("chip", "reciprocal", "poisson", "bhm")
 METHODS = ("robust", "paper")
-SELECTIONS = ("bethe-hessian", "eigengap", "held-out")
+SELECTIONS = ("description-length", "bethe-hessian", "eigengap", "held-out")
 MATRICES = ("count", "binary")
-MAX_BLOCKS = 50
 
 
 @dataclass(frozen=True)
@@ -20,8 +19,8 @@ class Settings:
     n_blocks: int | str = "auto"
     method: str = "robust"
     undirected: bool = False
-    selection: str = "bethe-hessian"
-    max_blocks: int = MAX_BLOCKS
+    selection: str = SELECTIONS[0]
+    max_blocks: int | None = None
     matrix: str = "count"
     largest_component: bool = False
     counts_only: bool = False
@@ -35,7 +34,8 @@ class Settings:
         check_choice("The matrix", self.matrix, MATRICES)
         if not (isinstance(self.n_blocks, str) and self.n_blocks == "auto"):
             check_count("The number of blocks, unless it is 'auto',", self.n_blocks)
-        check_count("The most blocks (max_blocks)", self.max_blocks)
+        if self.max_blocks is not None:
+            check_count("The most blocks (max_blocks)", self.max_blocks)
         if self.random_state is None:  # scikit-learn's way of not caring
             object.__setattr__(self, "random_state", 0)
         check_seed(self.random_state)

@@ -18,6 +18,7 @@ MODEL_NAMES = {
 RULES = {
     "given": "as asked",
     "known": "known beforehand",
+    "description-length": "chosen by description length",
     "bethe-hessian": "chosen by the Bethe-Hessian",
     "eigengap": "chosen by the eigengap",
     "held-out": "chosen by held-out likelihood",

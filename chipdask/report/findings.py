@@ -17,6 +17,7 @@ LEAST_M = 0.05
 _RULES = {
     "given": "You asked for this number.",
     "known": "You supplied them.",
+    "description-length": "That many describe the log most briefly.",
     "bethe-hessian": "That is how many stand out from chance.",
     "eigengap": "The number was chosen by the largest drop in the singular values.",
     "held-out": "That number predicted later events best.",

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from chipdask.errors import InputError
-from chipdask.model.fitter import HeldOut, check_blocks
+from chipdask.model.fitter import HeldOut
 from chipdask.model.fitting import load_or_shard, result_of
-from chipdask.model.settings import MAX_BLOCKS, Settings
+from chipdask.model.partition import check_blocks
+from chipdask.model.settings import SELECTIONS, Settings
 from chipdask.read import read_events
 from chipdask.settings import check_count
 
@@ -24,8 +25,8 @@ def evaluate(
     model: str | Iterable[str] = "chip",
     method: str = "robust",
     undirected: bool = False,
-    selection: str = "bethe-hessian",
-    max_blocks: int = MAX_BLOCKS,
+    selection: str = SELECTIONS[0],
+    max_blocks: int | None = None,
     matrix: str = "count",
     largest_component: bool = False,
     local_search: bool | None = None,
