@@ -1,6 +1,7 @@
 """How kernels are compiled, and the few machine operations that Numba does not offer."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -8,17 +9,22 @@ import numpy as np
 from llvmlite import ir
 from numba import extending
 
+from chipdask.engine.kernel_cache import DependencyCache, stamp
+
 # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract"}
 
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", **options}
+
     def compile_lazily(function: Callable[..., Any]) -> Callable[..., Any]:
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return numba.njit(cache=True, **settings)(function)
-        except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-            return numba.njit(**settings)(function)
+        compiled = numba.njit(**settings)(function)
+        stamp(function, repr(settings | {"fastmath": sorted(settings.get("fastmath", ()))}))
+        # It fails if neither the install nor the user's cache folder can be written.
+        with suppress(RuntimeError):
+            compiled._cache = DependencyCache(function)
+        return compiled
 
     return compile_lazily
 
@@ -26,8 +32,12 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., An
 kernel = _compiler()
 vector_kernel = _compiler(fastmath=_REORDER)
 fused_kernel = _compiler(fastmath={"contract"})
-# Numba's own annotation keeps the typing context among the arguments, which callers do not pass.
-intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's `intrinsic`, such that the kernels that use it follow a change in its file."""
+    stamp(function)
+    return extending.intrinsic(function)
 
 
 @kernel

@@ -1,0 +1,66 @@
+import importlib
+import sys
+
+import pytest
+
+KERNEL = "from chipdask.engine.compiled import intrinsic, kernel\n"
+FILES = {
+    "__init__": "",
+    "constants": "OFFSET = 100\n",
+    "machine": KERNEL
+    + "import numba\n@intrinsic\ndef thousand(typing):\n"
+    + "    return numba.int64(), lambda context, *_: context.get_constant(numba.int64, 1000)\n",
+    "inner": KERNEL + "@kernel\ndef double(x):\n    return 2 * x\n",
+    "middle": KERNEL
+    + "from toy import inner\n@kernel\ndef through(x):\n    return inner.double(x)\n",
+    "unrelated": KERNEL + "@kernel\ndef other(x):\n    return 7 * x\n",
+    "outer": KERNEL
+    + "from toy.constants import OFFSET\nfrom toy.machine import thousand\n"
+    + "from toy.middle import through\nfrom toy.unrelated import other\n"
+    + "@kernel\ndef answer(x):\n    return through(x) + OFFSET + thousand()\n",
+}
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    (tmp_path / "toy").mkdir()
+    for name, text in FILES.items():
+        (tmp_path / f"toy/{name}.py").write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield tmp_path / "toy"
+    forget()
+
+
+def forget():
+    for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+        del sys.modules[name]
+
+
+def imported_anew():
+    forget()
+    return importlib.import_module("toy.outer").answer
+
+
+def edit(file, old, new):
+    file.write_text(file.read_text().replace(old, new))
+
+
+def test_a_kernel_is_compiled_again_only_when_something_in_it_changes(toy):
+    assert imported_anew()(1) == 1102
+    for name, old, new, expected, from_cache in [
+        ("unrelated", "7", "8", 1102, True),
+        ("inner", "2", "3", 1103, False),
+        ("constants", "100", "200", 1203, False),
+        ("machine", "1000", "2000", 2203, False),
+    ]:
+        edit(toy / f"{name}.py", old, new)
+        answer = imported_anew()
+        assert (answer(1), bool(answer.stats.cache_hits)) == (expected, from_cache), name
+
+
+def test_an_edit_between_import_and_first_call_does_not_poison_the_cache(toy):
+    answer = imported_anew()
+    edit(toy / "inner.py", "2 * x", "30 * x")
+    assert answer(1) == 1102
+    assert imported_anew()(1) == 1130
