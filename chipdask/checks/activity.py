@@ -8,8 +8,7 @@ import pandas as pd
 from chipdask.checks import kernels
 from chipdask.engine import call, share, total
 from chipdask.matrix.tiles import compact
-from chipdask.read import Clock
-from chipdask.read.units import unit_seconds
+from chipdask.read import Clock, unit_seconds
 from chipdask.shard import Shard, ShardedLog
 
 MOST_BINS = 200

@@ -18,7 +18,7 @@ def command(inputs: tuple[str, ...], reading: dict[str, Any], as_json: bool) -> 
 
     INPUT is a file, folder, pattern or URL. Several are one log.
     """
-    from chipdask.read.preview import preview
+    from chipdask.read import preview
 
     found = preview(list(inputs), **reading)
     if as_json:

@@ -11,8 +11,7 @@ from chipdask.errors import InputError
 from chipdask.job.keys import find_mistakes, in_keys, with_variables
 from chipdask.job.window import DAY, check_pattern
 from chipdask.model.settings import Settings
-from chipdask.read.options import Options
-from chipdask.read.units import parse_length
+from chipdask.read import Options, parse_length
 from chipdask.settings import check_choice, check_count
 from chipdask.store import redact
 

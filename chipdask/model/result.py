@@ -11,8 +11,7 @@ from chipdask.checks.activity import unix_unit
 from chipdask.dynamics.rates import Rates
 from chipdask.errors import InputError
 from chipdask.model.settings import Settings
-from chipdask.read import Clock
-from chipdask.read.units import unit_seconds
+from chipdask.read import Clock, unit_seconds
 from chipdask.shard import ShardedLog
 
 

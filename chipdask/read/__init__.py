@@ -1,8 +1,21 @@
 """Read a log of (sender, receiver, time) events as lazy, cleaned batches."""
 
 from chipdask.read.batch import Batch
-from chipdask.read.clock import Clock
 from chipdask.read.events import read_events
 from chipdask.read.log import EventLog
+from chipdask.read.options import Options
+from chipdask.read.previewing import preview
+from chipdask.read.times.clock import Clock
+from chipdask.read.times.units import counted, parse_length, unit_seconds
 
-__all__ = ["Batch", "Clock", "EventLog", "read_events"]
+__all__ = [
+    "Batch",
+    "Clock",
+    "EventLog",
+    "Options",
+    "counted",
+    "parse_length",
+    "preview",
+    "read_events",
+    "unit_seconds",
+]

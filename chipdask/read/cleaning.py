@@ -8,10 +8,10 @@ import pyarrow as pa
 from chipdask.errors import InputError
 from chipdask.read.batch import Batch, Ids, join_batches
 from chipdask.read.cells import is_text, shown
-from chipdask.read.dates import needs_day_order, parse_dates
 from chipdask.read.ids import read_ids, same_ids
 from chipdask.read.table import Piece, Rows, Rules
-from chipdask.read.times import Notation, join_day_and_time, read_times
+from chipdask.read.times.dates import needs_day_order, parse_dates
+from chipdask.read.times.offsets import Notation, join_day_and_time, read_times
 
 
 def read_pieces(pieces: Sequence[Piece], rules: Rules) -> Batch:

@@ -5,7 +5,7 @@ from typing import Any
 from chipdask.errors import InputError
 from chipdask.read.log import EventLog
 from chipdask.read.options import Options
-from chipdask.read.plan import plan_reading
+from chipdask.read.planning.plan import plan_reading
 from chipdask.read.tasks import plan_tasks
 
 

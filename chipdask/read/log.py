@@ -9,7 +9,7 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from chipdask.read.batch import Batch, as_text, join_batches
-from chipdask.read.clock import Clock
+from chipdask.read.times.clock import Clock
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from chipdask.errors import InputError
-from chipdask.read.units import unit_seconds
+from chipdask.read.times.units import unit_seconds
 
 _DELIMITER_NAMES = {
     **{"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "},

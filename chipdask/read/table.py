@@ -7,8 +7,8 @@ from typing import Protocol, TypeVar
 
 import pyarrow as pa
 
-from chipdask.read.files import File
-from chipdask.read.times import Notation
+from chipdask.read.sources.files import File
+from chipdask.read.times.offsets import Notation
 
 PART_ROWS = 2_000_000
 SAMPLE_ROWS = 1000

@@ -9,7 +9,7 @@ from dask.delayed import Delayed
 from dask.task_spec import Task, TaskRef
 
 from chipdask.read.cleaning import read_pieces
-from chipdask.read.frames import Partition, read_partition
+from chipdask.read.formats.frames import Partition, read_partition
 from chipdask.read.table import PART_ROWS, Piece, Rules
 
 # Opening a file takes about as long as reading this many rows of it.

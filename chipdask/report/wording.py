@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from chipdask.read import Clock
-from chipdask.read.units import counted
+from chipdask.read import Clock, counted
 
 LONGEST_TEXT = 300
 _UNITS = (

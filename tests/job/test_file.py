@@ -7,7 +7,7 @@ from chipdask.errors import InputError
 from chipdask.job.file import read_job
 from chipdask.job.keys import KEYS
 from chipdask.model.settings import Settings
-from chipdask.read.options import Options
+from chipdask.read import Options
 from tests.job.lakes import write_job
 
 ROOT = Path(__file__).parents[2]

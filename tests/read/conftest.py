@@ -1,6 +1,6 @@
 import pytest
 
-from chipdask.read.text import lines
+from chipdask.read.formats.text import lines
 
 
 @pytest.fixture

@@ -206,7 +206,7 @@ def test_the_log_becomes_a_dask_frame_with_one_type_of_id(write):
 
 
 def test_a_huge_row_group_is_divided(tmp_path, monkeypatch):
-    monkeypatch.setattr("chipdask.read.parquet.PART_ROWS", 15)
+    monkeypatch.setattr("chipdask.read.formats.parquet.PART_ROWS", 15)
     monkeypatch.setattr("chipdask.read.tasks.PART_ROWS", 15)
     pq.write_table(pa.Table.from_pandas(numbered(100)), tmp_path / "log.parquet")
     log = chipdask.read_events(tmp_path / "log.parquet")

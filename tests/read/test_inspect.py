@@ -27,7 +27,7 @@ def test_json_follows_the_options(write):
 
 
 def test_a_large_log_is_only_sampled(write, small_blocks, monkeypatch):
-    monkeypatch.setattr("chipdask.read.preview._EFFORT_READ_WHOLE", 100)
+    monkeypatch.setattr("chipdask.read.previewing._EFFORT_READ_WHOLE", 100)
     result = inspect(write("src,dst,t\n" + "1,2,3\n" * 1000 + "1,2,oops\n"))
     assert result.exit_code == 0
     assert "about " in result.stdout and "in the first" in result.stdout

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from chipdask.read.text import lines
+from chipdask.read.formats.text import lines
 from tests.read.logs import events
 
 pytestmark = pytest.mark.slow

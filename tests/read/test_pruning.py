@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from chipdask import DataWarning, InputError, read_events
-from chipdask.read import pruning
+from chipdask.read.planning import pruning
 from tests.read.logs import events, numbered, rows
 
 DAY = 86_400

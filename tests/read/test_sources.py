@@ -19,9 +19,9 @@ import pyarrow as pa
 import pytest
 
 from chipdask import DataWarning, InputError, read_events
-from chipdask.read import compression
-from chipdask.read.files import File
-from chipdask.read.text.lines import MAX_LINE
+from chipdask.read.formats.text.lines import MAX_LINE
+from chipdask.read.sources import compression
+from chipdask.read.sources.files import File
 from tests.read.logs import events, numbered, rows
 
 CSV = numbered(3000).to_csv(index=False).encode()
@@ -200,7 +200,7 @@ def test_small_files_share_a_task(write, tmp_path):
 
 
 def test_a_task_carries_only_its_own_rows_of_a_frame(monkeypatch):
-    monkeypatch.setattr("chipdask.read.frames.PART_ROWS", 1000)
+    monkeypatch.setattr("chipdask.read.formats.frames.PART_ROWS", 1000)
     monkeypatch.setattr("chipdask.read.tasks.PART_ROWS", 1000)
     frame = numbered(20_000).astype({"sender": "str"}).assign(body="x" * 100)
     assert max(len(pickle.dumps(part)) for part in read_events(frame).parts) < 40_000

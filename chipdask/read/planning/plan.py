@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 
 from chipdask.errors import InputError, warn
-from chipdask.read.columns import Choice
-from chipdask.read.files import File
-from chipdask.read.frames import as_table
-from chipdask.read.gathering import Gatherer
-from chipdask.read.listing import list_files
+from chipdask.read.columns.choosing import Choice
+from chipdask.read.formats.frames import as_table
 from chipdask.read.options import Options
-from chipdask.read.pruning import Doubt, Pruner, split_by_path
-from chipdask.read.settling import settle_notation
+from chipdask.read.planning.gathering import Gatherer
+from chipdask.read.planning.pruning import Doubt, Pruner, split_by_path
+from chipdask.read.planning.settling import settle_notation
+from chipdask.read.sources.files import File
+from chipdask.read.sources.listing import list_files
 from chipdask.read.table import Piece, Rules, Table
-from chipdask.read.times import Notation
-from chipdask.read.units import counted
+from chipdask.read.times.offsets import Notation
+from chipdask.read.times.units import counted
 from chipdask.store.redaction import redact
 
 _MOST_NOTES = 8

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from chipdask.errors import InputError
-from chipdask.read.frames import FrameTable
-from chipdask.read.names import count_roles
+from chipdask.read.columns.names import count_roles
+from chipdask.read.formats.frames import FrameTable
+from chipdask.read.formats.text.encoding import Text
+from chipdask.read.formats.text.json_syntax import check_depth, structure
 from chipdask.read.options import Options
 from chipdask.read.table import Table
-from chipdask.read.text.encoding import Text
-from chipdask.read.text.json_syntax import check_depth, structure
 
 MAX_DOCUMENT = 64 * 2**20
 """Such an object is parsed in one go, which takes about ten times its size in memory."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from chipdask.errors import InputError
-from chipdask.read.compression import Content
+from chipdask.read.sources.compression import Content
 
 HEAD_BYTES = 2**15
 MAX_LINE = 2 * 2**20

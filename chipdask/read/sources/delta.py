@@ -8,7 +8,7 @@ import pyarrow as pa
 from fsspec.implementations.local import LocalFileSystem
 
 from chipdask.errors import InputError
-from chipdask.read.files import File, reason_for
+from chipdask.read.sources.files import File, reason_for
 
 # Features that leave a plain reading of the live Parquet files correct.
 _HARMLESS = {"timestampNtz", "typeWidening", "v2Checkpoint", "vacuumProtocolCheck", "variantType"}

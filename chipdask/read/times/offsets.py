@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chipdask.read.cells import flags, is_text, trimmed
-from chipdask.read.clock import Clock
-from chipdask.read.dates import parse_dates
-from chipdask.read.numerals import parse_numbers, subtract
+from chipdask.read.times.clock import Clock
+from chipdask.read.times.dates import parse_dates
+from chipdask.read.times.numerals import parse_numbers, subtract
 
 # What databases, spreadsheets and statistics packages write for a missing time.
 _MISSING = pa.array(

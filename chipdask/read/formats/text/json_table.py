@@ -13,20 +13,26 @@ import pyarrow.json as arrow_json
 
 from chipdask.errors import InputError
 from chipdask.read.cells import shown, spell
-from chipdask.read.compression import Content
-from chipdask.read.names import count_roles
-from chipdask.read.options import Options
-from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
-from chipdask.read.text import lines
-from chipdask.read.text.encoding import Text, decode, decode_loosely, undecodable, warn_of_code_page
-from chipdask.read.text.json_document import open_document
-from chipdask.read.text.json_syntax import (
+from chipdask.read.columns.names import count_roles
+from chipdask.read.formats.text import lines
+from chipdask.read.formats.text.encoding import (
+    Text,
+    decode,
+    decode_loosely,
+    undecodable,
+    warn_of_code_page,
+)
+from chipdask.read.formats.text.json_document import open_document
+from chipdask.read.formats.text.json_syntax import (
     Records,
     check_depth,
     records_by_line,
     records_in_sequence,
     structure,
 )
+from chipdask.read.options import Options
+from chipdask.read.sources.compression import Content
+from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 
 _Path = tuple[str | int, ...]
 _BYTES_PER_EFFORT = 20

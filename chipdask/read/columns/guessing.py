@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chipdask.read.cells import spell
-from chipdask.read.dates import parse_dates
-from chipdask.read.numerals import parse_numbers
-from chipdask.read.times import present
+from chipdask.read.times.dates import parse_dates
+from chipdask.read.times.numerals import parse_numbers
+from chipdask.read.times.offsets import present
 
 CLEAR_LEAD = 0.2
 """How far the best reading must be ahead of the next for it to be taken without asking."""

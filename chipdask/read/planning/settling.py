@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 from chipdask.errors import InputError
 from chipdask.read.cells import flags, is_text, shown
 from chipdask.read.cleaning import time_column
-from chipdask.read.clock import Clock
-from chipdask.read.columns import Choice
-from chipdask.read.dates import needs_day_order, parse_dates
-from chipdask.read.numerals import parse_numbers
+from chipdask.read.columns.choosing import Choice
 from chipdask.read.options import Options
 from chipdask.read.table import Rules, spread
-from chipdask.read.times import Notation, present, read_times
-from chipdask.read.units import unit_seconds
+from chipdask.read.times.clock import Clock
+from chipdask.read.times.dates import needs_day_order, parse_dates
+from chipdask.read.times.numerals import parse_numbers
+from chipdask.read.times.offsets import Notation, present, read_times
+from chipdask.read.times.units import unit_seconds
 
 _TABLES_SAMPLED = 12
 _DAY = 86400

@@ -5,14 +5,14 @@ import zipfile
 from dataclasses import replace
 
 from chipdask.errors import InputError
-from chipdask.read.compression import Content, codec_of
-from chipdask.read.files import File
-from chipdask.read.listing import folder_columns, is_data
+from chipdask.read.formats.parquet import ParquetTable
+from chipdask.read.formats.text import open_text
+from chipdask.read.formats.text.lines import HEAD_BYTES
 from chipdask.read.options import Options
-from chipdask.read.parquet import ParquetTable
+from chipdask.read.sources.compression import Content, codec_of
+from chipdask.read.sources.files import File
+from chipdask.read.sources.listing import folder_columns, is_data
 from chipdask.read.table import Table
-from chipdask.read.text import open_text
-from chipdask.read.text.lines import HEAD_BYTES
 
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -65,7 +65,7 @@ def _open_zip(file: File, options: Options) -> list[Table]:
     with file.open() as stream, zipfile.ZipFile(stream) as archive:
         entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
     if any(entry.filename == "xl/workbook.xml" for entry in entries):
-        from chipdask.read.workbook import open_sheet
+        from chipdask.read.formats.workbook import open_sheet
 
         return open_sheet(file, options)
     if any(entry.filename in ("mimetype", "[Content_Types].xml") for entry in entries):

@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from chipdask.read.header import find_header
-from chipdask.read.names import count_roles
+from chipdask.read.columns.names import count_roles
+from chipdask.read.formats.header import find_header
+from chipdask.read.formats.text.encoding import Text, decode, decode_loosely, whole_lines
+from chipdask.read.formats.text.fields import Splitter
 from chipdask.read.options import Options
-from chipdask.read.text.encoding import Text, decode, decode_loosely, whole_lines
-from chipdask.read.text.fields import Splitter
 
 # Where two fit equally, the rarer one in ordinary text is the more likely to be meant.
 _DELIMITERS = (b"\x01", b"\t", b";", b"|", b",")

@@ -13,18 +13,18 @@ import pyarrow.csv as csv
 
 from chipdask.errors import InputError
 from chipdask.read.cells import flags, shown, text_bytes
-from chipdask.read.options import Options
-from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
-from chipdask.read.text.dialect import Dialect, sniff
-from chipdask.read.text.encoding import (
+from chipdask.read.formats.text.dialect import Dialect, sniff
+from chipdask.read.formats.text.encoding import (
     Text,
     decode_column,
     decode_loosely,
     undecodable,
     whole_lines,
 )
-from chipdask.read.text.lines import Stretch, stretches
-from chipdask.read.units import counted
+from chipdask.read.formats.text.lines import Stretch, stretches
+from chipdask.read.options import Options
+from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
+from chipdask.read.times.units import counted
 
 _FORMATS = {b",": "csv", b";": "csv (semicolons)", b"\t": "tsv", b" ": "text (spaces)"}
 _BYTES_PER_EFFORT = 20

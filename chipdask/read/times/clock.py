@@ -14,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 
 from chipdask.errors import InputError
-from chipdask.read.dates import parse_dates
-from chipdask.read.units import counted, parse_length, show_length
+from chipdask.read.times.dates import parse_dates
+from chipdask.read.times.units import counted, parse_length, show_length
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _BILLION = 10**9

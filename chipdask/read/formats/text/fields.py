@@ -12,7 +12,7 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from chipdask.read.text.lines import LOOKAHEAD, MAX_LINE, next_line
+from chipdask.read.formats.text.lines import LOOKAHEAD, MAX_LINE, next_line
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _QUOTES = re.compile(rb'"+')

@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import TypeVar
 
 from chipdask.errors import InputError
-from chipdask.read.columns import Choice, choose_columns
-from chipdask.read.files import File
-from chipdask.read.folders import WithFolderColumns
-from chipdask.read.formats import open_tables
-from chipdask.read.guessing import profile
-from chipdask.read.names import RECEIVERS, SENDERS, stem, time_rank
+from chipdask.read.columns.choosing import Choice, choose_columns
+from chipdask.read.columns.guessing import profile
+from chipdask.read.columns.names import RECEIVERS, SENDERS, stem, time_rank
+from chipdask.read.formats.folders import WithFolderColumns
+from chipdask.read.formats.opening import open_tables
 from chipdask.read.options import Options
+from chipdask.read.sources.files import File
 from chipdask.read.table import Table
 
 _Found = TypeVar("_Found")

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from chipdask.read.names import count_roles
+from chipdask.read.columns.names import count_roles
 from chipdask.read.options import Options
 
 # A number, or anything with the digits of a date or a time of day.

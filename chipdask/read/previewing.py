@@ -7,10 +7,10 @@ import numpy as np
 
 from chipdask.read.batch import join_batches
 from chipdask.read.cleaning import clean
-from chipdask.read.columns import label
-from chipdask.read.guessing import profile
+from chipdask.read.columns.choosing import label
+from chipdask.read.columns.guessing import profile
 from chipdask.read.options import Options
-from chipdask.read.plan import Plan, plan_reading
+from chipdask.read.planning.plan import Plan, plan_reading
 
 _EVENTS_SHOWN = 5
 _FILES_SHOWN = 5

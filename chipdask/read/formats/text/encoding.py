@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from chipdask.errors import DataWarning, InputError
 from chipdask.read.cells import shown
-from chipdask.read.compression import Content
-from chipdask.read.files import File
-from chipdask.read.text.lines import HEAD_BYTES, LOOKAHEAD, check_lines
+from chipdask.read.formats.text.lines import HEAD_BYTES, LOOKAHEAD, check_lines
+from chipdask.read.sources.compression import Content
+from chipdask.read.sources.files import File
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

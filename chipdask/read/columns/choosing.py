@@ -8,9 +8,9 @@ from functools import cache
 from itertools import product
 
 from chipdask.errors import InputError
-from chipdask.read import names as vocabulary
 from chipdask.read.cells import shown
-from chipdask.read.guessing import CLEAR_LEAD, TELLING, likeness, profile, rank_readings
+from chipdask.read.columns import names as vocabulary
+from chipdask.read.columns.guessing import CLEAR_LEAD, TELLING, likeness, profile, rank_readings
 from chipdask.read.options import Options
 from chipdask.read.table import Table
 

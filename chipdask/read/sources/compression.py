@@ -16,7 +16,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from chipdask.errors import InputError
-from chipdask.read.files import File
+from chipdask.read.sources.files import File
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",

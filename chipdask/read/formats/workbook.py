@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from chipdask.errors import ChipdaskError, InputError
 from chipdask.read.cells import spell_one
-from chipdask.read.files import File, reason_for
-from chipdask.read.header import find_header
-from chipdask.read.names import count_roles
+from chipdask.read.columns.names import count_roles
+from chipdask.read.formats.header import find_header
 from chipdask.read.options import Options
+from chipdask.read.sources.files import File, reason_for
 from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table
 
 _FORMULA_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NULL!", "#NUM!"}

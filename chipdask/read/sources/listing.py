@@ -10,7 +10,7 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from chipdask.errors import ChipdaskError, InputError
-from chipdask.read.files import File, reason_for
+from chipdask.read.sources.files import File, reason_for
 from chipdask.store.redaction import redact
 
 _NOT_DATA = re.compile(
@@ -129,7 +129,7 @@ class _Lister:
         tables = {path.split("/_delta_log/")[0] for path in entries if "/_delta_log/" in path}
         files = []
         for table in sorted(tables):
-            from chipdask.read.delta import live_files
+            from chipdask.read.sources.delta import live_files
 
             name = shown + table[len(folder) :]
             files += live_files(self.fs, table, name, self.options)

@@ -14,15 +14,15 @@ import numpy as np
 
 from chipdask.errors import InputError
 from chipdask.read.cleaning import time_column
-from chipdask.read.clock import Clock
-from chipdask.read.columns import Choice
-from chipdask.read.files import File
-from chipdask.read.formats import open_tables
-from chipdask.read.gathering import Gatherer, map_files
+from chipdask.read.columns.choosing import Choice
+from chipdask.read.formats.opening import open_tables
 from chipdask.read.options import Options
+from chipdask.read.planning.gathering import Gatherer, map_files
+from chipdask.read.sources.files import File
 from chipdask.read.table import Rules, Table
-from chipdask.read.times import read_times
-from chipdask.read.units import unit_seconds
+from chipdask.read.times.clock import Clock
+from chipdask.read.times.offsets import read_times
+from chipdask.read.times.units import unit_seconds
 
 # How far time zones can put an event from the day that it is filed under.
 _MARGIN = 15 * 3600.0

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from chipdask.read.cells import is_text
-from chipdask.read.compression import Content
-from chipdask.read.files import File
+from chipdask.read.sources.compression import Content
+from chipdask.read.sources.files import File
 from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
-from chipdask.read.times import read_times
+from chipdask.read.times.offsets import read_times
 
 _Path = tuple[str, ...]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chipdask.errors import InputError
-from chipdask.read.compression import Content
-from chipdask.read.text import lines
+from chipdask.read.formats.text import lines
+from chipdask.read.sources.compression import Content
 
 MAX_DEPTH = 100
 

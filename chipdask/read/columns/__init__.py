@@ -1,0 +1,1 @@
+"""Which columns of a table hold the sender, the receiver and the time."""

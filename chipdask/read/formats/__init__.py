@@ -1,0 +1,1 @@
+"""Each way of storing a log, opened as a `Table`."""

@@ -1,0 +1,1 @@
+"""Where a log is stored: paths, URLs and lake tables become files that can be opened."""
