@@ -8,6 +8,7 @@ from chipdask.store.manifest import FORMAT_VERSION
 from chipdask.store.reading import open_result, read_manifest
 from chipdask.store.redaction import redact
 from chipdask.store.single_file import check_writable, write_file
+from chipdask.store.tables import to_bytes
 from chipdask.store.writing import Slot, replace_report, reserve
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "redact",
     "replace_report",
     "reserve",
+    "to_bytes",
     "write_file",
 ]

@@ -80,6 +80,7 @@ class Folder:
     def read(self, name: str) -> bytes | None:
         absent = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
         with self.explaining("read", name), suppress(*absent):
+            self._fs.invalidate_cache()
             return self._fs.cat_file(self.path(name))
         return None
 
