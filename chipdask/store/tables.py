@@ -1,5 +1,6 @@
 """A table as the bytes of a file."""
 
+import csv
 import os
 
 import pandas as pd
@@ -22,11 +23,14 @@ def to_bytes(
     """
     if not os.fspath(path).lower().endswith(".csv"):
         return table.to_parquet(index=False), 0
-    table, n_guarded = table.reset_index(drop=True), 0
-    for name in [] if literal_ids else [name for name in table if table[name].dtype.kind in "OU"]:
+    table, n_guarded, has_return = table.reset_index(drop=True), 0, False
+    for name in [name for name in table if table[name].dtype.kind in "OU"]:
         text = table[name].astype("string")
+        has_return |= text.str.contains("\r", regex=False).any()
         runs = text.str.match(_FORMULA, na=False) & ~text.str.fullmatch(_NEGATIVE_NUMBER, na=False)
-        if runs.any():
+        if runs.any() and not literal_ids:
             table[name] = text.mask(runs, "'" + text)
             n_guarded += int(runs.sum())
-    return table.to_csv(index=False).encode(), n_guarded
+    # Python may leave a carriage return unquoted, and what follows it would begin a new row.
+    quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
+    return table.to_csv(index=False, quoting=quoting).encode(), n_guarded
