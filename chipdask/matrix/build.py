@@ -7,6 +7,7 @@ import numpy as np
 
 from chipdask.engine import Parcels, call, exchange, fold, share, stage
 from chipdask.engine.sorting import sort_integers
+from chipdask.errors import InputError
 from chipdask.matrix import kernels
 from chipdask.matrix.tiles import CountMatrix, Tile
 from chipdask.shard import Shard, ShardedLog
@@ -15,6 +16,8 @@ TILE_ENTRIES = 12_000_000
 SMALLEST_TILE = 150_000
 BAND_BITS = 14
 """Tiles begin and end on bands of rows, of which there are at most 2^BAND_BITS."""
+MOST_EVENTS = 2**31 - 1
+"""Of one pair in one direction, since both directions share a word."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,27 @@ def count_matrix(log: ShardedLog) -> CountMatrix:
         arrivals = exchange(engine, routed, len(plan.first_row) - 1)
         tiles = engine.hold([call(_tile, runs, shared, t) for t, runs in enumerate(arrivals)])
     forward, backward = (counts.astype(np.float64) for counts in np.divmod(survey.kinds, 2**32))
-    return CountMatrix(
-        engine, tiles, plan.first_row, log.undirected, forward, backward, survey.entries
-    )
+    n_senders = None if log.receiving is None else int((~log.receiving).sum())
+    kinds = (forward, backward, survey.entries)
+    return CountMatrix(engine, tiles, plan.first_row, log.undirected, *kinds, n_senders)
+
+
+def _event_bounds(shard: Shard) -> np.ndarray:
+    """The shard's bounds as they would be with a row for every event."""
+    if not len(shard.count):
+        return shard.bounds
+    counts = shard.counts.ravel()
+    if counts.max(initial=0) > MOST_EVENTS:
+        raise InputError(
+            f"One pair has {counts.max():,} events, and a fit takes at most {MOST_EVENTS:,}. "
+            "Does the count column hold amounts, such as bytes, and not numbers of events?"
+        )
+    return np.append(0, np.cumsum(counts))
 
 
 def _survey(shard: Shard, n_nodes: int, shift: int, undirected: bool) -> _Survey:
     load = np.zeros(((n_nodes - 1) >> shift) + 1, np.int64)
-    small, large = kernels.survey_pairs(shard.low, shard.high, shard.bounds, shift, load)
+    small, large = kernels.survey_pairs(shard.low, shard.high, _event_bounds(shard), shift, load)
     seen = np.flatnonzero(small)
     out = np.concatenate([seen // kernels.SMALL, large >> 32])
     back = out if undirected else np.concatenate([seen % kernels.SMALL, large & 0xFFFFFFFF])
@@ -89,7 +105,7 @@ def _plan(survey: _Survey, n_nodes: int, shift: int, slots: int, undirected: boo
 
 
 def _route(shard: Shard, plan: _Plan) -> Parcels:
-    pairs = (shard.low, shard.high, shard.bounds, plan.undirected)
+    pairs = (shard.low, shard.high, _event_bounds(shard), plan.undirected)
     layout = (plan.kinds, plan.tile_of_band, plan.first_row, plan.bits)
     return Parcels(*kernels.route_entries(*pairs, *layout))
 

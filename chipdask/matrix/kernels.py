@@ -118,6 +118,33 @@ def block_sums(
 
 
 @kernel
+def within(
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
+    first: int,
+    groups: np.ndarray,
+    before: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows in a group, with their entries in that group, and node i renamed `before[i]`."""
+    new_starts = np.zeros(len(starts), np.int64)
+    new_column, new_kind = np.empty_like(column), np.empty_like(kind)
+    rows = kept = 0
+    for row in range(len(starts) - 1):
+        group = groups[first + row]
+        if group >= 0:
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                new_column[kept], new_kind[kept] = column[entry], kind[entry]
+                kept += groups[column[entry]] == group
+            rows += 1
+            new_starts[rows] = kept
+    renamed = np.empty(kept, column.dtype)
+    for entry in range(kept):
+        renamed[entry] = before[new_column[entry]]
+    return new_starts[: rows + 1], renamed, new_kind[:kept].copy()
+
+
+@kernel
 def join(parent: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
     """Union-find over these edges. On return every node points at its component's least node."""
     for edge in range(len(left)):

@@ -67,6 +67,8 @@ class CountMatrix:
     """The events the other way. In an undirected log both are the pair's events."""
     entries: np.ndarray
     """(kinds,): how many entries are of each kind."""
+    n_senders: int | None = None
+    """In a two-sided log, the nodes from this one on are receivers."""
 
     @property
     def n_nodes(self) -> int:
@@ -77,9 +79,25 @@ class CountMatrix:
         return int(self.entries.sum())
 
     @property
+    def two_sided(self) -> bool:
+        return self.n_senders is not None
+
+    @property
+    def sides(self) -> np.ndarray:
+        """int8, (nodes,): 1 for the receivers of a two-sided log, and 0 for all other nodes."""
+        return (np.arange(self.n_nodes) >= (self.n_senders or self.n_nodes)).astype(np.int8)
+
+    @property
+    def n_possible(self) -> int:
+        """How many entries there would be if every pair met that can."""
+        n, senders = self.n_nodes, self.n_senders
+        return n * (n - 1) if senders is None else 2 * senders * (n - senders)
+
+    @property
     def active_share(self) -> float:
         """The share of all pairs that have an event."""
-        return float(self.entries @ (self.forward > 0)) / (self.n_nodes * (self.n_nodes - 1))
+        active = self.n_entries if self.two_sided else self.entries @ (self.forward > 0)
+        return float(active) / self.n_possible
 
     @cached_property
     def activity(self) -> Activity:
@@ -98,6 +116,18 @@ class CountMatrix:
         sums = [call(_block_sums, tile, shared, k, values) for tile in self.tiles]
         return np.moveaxis(self.engine.fetch(total(sums)), 2, 0)
 
+    def within(self, groups: np.ndarray) -> "CountMatrix":
+        """The entries whose two nodes share a group, without the nodes whose group is negative.
+
+        Its `entries` are still those of the whole matrix.
+        """
+        before = np.append(0, np.cumsum(groups >= 0))
+        shared = share(groups.astype(np.int32)), share(before.astype(np.uint32))
+        rows = before[self.first_rows]
+        kept = [tile for tile, n_rows in zip(self.tiles, np.diff(rows), strict=True) if n_rows]
+        tiles = self.engine.hold([call(_within, tile, *shared) for tile in kept])
+        return replace(self, tiles=tiles, first_rows=np.unique(rows), n_senders=None)
+
     def run_each(self, work: Callable[..., Any], cases: Sequence[Any], *common: Any) -> list[Any]:
         """`work(matrix, case, *common)` for each case, where the work makes many passes.
 
@@ -115,6 +145,10 @@ class CountMatrix:
 
 def _beside(tile: Tile, bare: CountMatrix, work: Callable[..., Any], *args: Any) -> Any:
     return work(replace(bare, tiles=[share(tile)]), *args)
+
+
+def _within(tile: Tile, groups: np.ndarray, before: np.ndarray) -> Tile:
+    return Tile(int(before[tile.first]), *kernels.within(*tile.arrays, tile.first, groups, before))
 
 
 def compact(labels: np.ndarray, k: int) -> np.ndarray:
