@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from chipdask.assign.blocks import BlockFinder, Blocks, by_falling_size
+from chipdask.assign.placement import Placement, place
 from chipdask.dynamics import bhm_search
 from chipdask.errors import InputError, warn
 from chipdask.matrix import CountMatrix, count_matrix
@@ -52,6 +53,10 @@ class Partitioner:
         if search:
             labels = by_falling_size(bhm_search.local_search(self.log, labels, k), k)
         return Blocks(labels, found.evidence | evidence)
+
+    def describe(self, labels: np.ndarray) -> Placement:
+        """How sure each node's block is and how the blocks nest, for found or known labels."""
+        return place(self.matrix, labels)
 
     def forget_spectra(self) -> None:
         """Free the workers' memory of the singular vectors."""

@@ -1,0 +1,153 @@
+"""Moving nodes to the blocks that describe them best, at a cost that goes by their partners."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chipdask.assign import move_kernels
+from chipdask.assign.description import FEW_BLOCKS, Description
+from chipdask.assign.tally import describe_blocks, narrow
+from chipdask.assign.weighting import Weighting
+from chipdask.engine import call, share
+from chipdask.matrix import CountMatrix, Tile
+
+MOST_AFFINITIES = FEW_BLOCKS
+"""A partner points to at most this many blocks, which bounds the work for a node."""
+ALWAYS_TRIED = 4
+"""Among many blocks, so many of the largest are tried even if no partner points to them."""
+MOVING = 0.85
+"""The chance that a node which would gain does move. If all did, partners could swap for ever."""
+SETTLED = 1e-3
+"""Stop when no more than this share of the nodes would move."""
+
+
+@dataclass(frozen=True)
+class Affinities:
+    """A description as the log-likelihood of one node's pairs in each block, up to a constant."""
+
+    bounds: np.ndarray
+    """(k + 1,): a partner in block b has a say on the blocks `block[bounds[b]:bounds[b + 1]]`."""
+    block: np.ndarray
+    slopes: np.ndarray
+    """Per item of `block`: on the three sums over those partners, and on the squared degree."""
+    terms: np.ndarray
+    """(k + 2, 3): a constant, a slope on the degree, and the block's share of its side. The last
+    two rows stand for the blocks of each side that were not tried."""
+    sides: np.ndarray
+    always: np.ndarray
+
+    @classmethod
+    def of(cls, found: Description, degree_shape: float = 0.0) -> "Affinities":
+        """With a `degree_shape`, a node's degree is evidence too: negative binomial by block."""
+        margins, k = found.margins, found.margins.k
+        partner, block, place, sign = found.both_ways()
+        saved = found.savings.sum(axis=1)[place]
+        kept = strongest(partner, saved, MOST_AFFINITIES)
+        kept = kept[saved[kept] > 0]
+        partner, block, place, sign = partner[kept], block[kept], place[kept], sign[kept]
+
+        excess, expected, used = (
+            found.excess[place],
+            found.expected[place],
+            found.savings[place] > 0,
+        )
+        weight = np.maximum(expected + excess[:, 0], 0)
+        ratio = np.where(used[:, 0], np.maximum(weight, 0.5) / np.maximum(expected, 1e-12), 1)
+        direction, length = (used[:, 1:] * excess[:, 1:] / (weight[:, None] + 1)).T
+        by_weight = np.log(ratio) - (direction**2 + length**2) / 2 - length * found.length
+        more = (ratio - 1) * found.rate * margins.unit
+        slopes = np.column_stack([by_weight, -sign * direction, length, more])
+
+        shares = margins.sizes / np.bincount(margins.sides, margins.sizes)[margins.sides]
+        constant, slope = np.zeros(k), -np.bincount(block, more * margins.degree[partner], k)
+        if degree_shape:
+            mean = margins.degree / margins.sizes
+            constant -= degree_shape * np.log1p(mean / degree_shape)
+            slope = slope + np.log(mean) - np.log1p(mean / degree_shape)
+        terms = np.zeros((k + 2, 3))
+        terms[:k] = np.column_stack([constant + np.log(shares), slope, shares])
+        terms[k:, :2] = np.column_stack(
+            [np.bincount(margins.sides, shares * term, 2) for term in (constant, slope)]
+        )
+        always = strongest(margins.sides, margins.sizes, k if k <= FEW_BLOCKS else ALWAYS_TRIED)
+        bounds = np.searchsorted(partner, np.arange(k + 1)).astype(np.uint32)
+        block, always = block.astype(np.uint32), always.astype(np.uint32)
+        return cls(bounds, block, slopes, terms, margins.sides, always)
+
+
+def strongest(group: np.ndarray, strength: np.ndarray, most: int) -> np.ndarray:
+    """The places of each group's `most` strongest items, by group and then by falling strength."""
+    order = np.lexsort((-strength, group))
+    return order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) < most]
+
+
+def degree_shape(weighting: Weighting, labels: np.ndarray) -> float:
+    """The shape of the gamma law of activity within blocks: large if their nodes are all alike."""
+    degree = weighting.degree
+    mean = (np.bincount(labels, degree) / np.bincount(labels))[labels]
+    spread = ((degree - mean) ** 2 - mean).sum() / (mean @ mean)
+    return float(1 / max(spread, 1e-4))
+
+
+def settle(
+    matrix: CountMatrix,
+    weighting: Weighting,
+    labels: np.ndarray,
+    rng: np.random.Generator,
+    sweeps: int,
+    *,
+    final: bool = False,
+) -> tuple[np.ndarray, Description]:
+    """Move all nodes at once, up to `sweeps` times. Blocks that empty are dropped.
+
+    In the `final` sweeps degrees count as well, and no block is left empty. Any earlier, spare
+    blocks would live on as classes of degree.
+    """
+    found = describe_blocks(matrix, weighting, labels)
+    for _ in range(sweeps if found.margins.k > 1 else 0):
+        affinities = Affinities.of(found, degree_shape(weighting, labels) if final else 0.0)
+        best = _ask(matrix, weighting, labels, affinities, False)
+        movers = np.flatnonzero(best != labels)
+        if not len(movers):
+            break
+        settled = len(movers) <= SETTLED * len(labels)
+        movers = movers[rng.random(len(movers)) < MOVING]
+        if final:
+            leaving = np.bincount(labels[movers], minlength=found.margins.k)
+            movers = movers[(leaving < found.margins.sizes)[labels[movers]]]
+        labels = labels.copy()
+        labels[movers] = best[movers]
+        labels = without_gaps(labels)
+        found = describe_blocks(matrix, weighting, labels)
+        if settled:
+            break
+    return labels, found
+
+
+def posteriors(
+    matrix: CountMatrix, weighting: Weighting, labels: np.ndarray, found: Description
+) -> np.ndarray:
+    """The chance of each node's block, given all other nodes' blocks."""
+    affinities = Affinities.of(found, degree_shape(weighting, labels))
+    return _ask(matrix, weighting, labels, affinities, True)
+
+
+def without_gaps(labels: np.ndarray) -> np.ndarray:
+    """The same blocks in the same order, numbered from 0."""
+    return (np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1)[labels]
+
+
+def _ask(
+    matrix: CountMatrix, weighting: Weighting, labels: np.ndarray, model: Affinities, chances: bool
+) -> np.ndarray:
+    given = share(narrow(labels)), share(weighting.values), share(model), chances
+    return np.concatenate(matrix.engine.fetch_all([call(_choose, t, *given) for t in matrix.tiles]))
+
+
+def _choose(
+    tile: Tile, labels: np.ndarray, values: np.ndarray, model: Affinities, chances: bool
+) -> np.ndarray:
+    posterior = np.empty(tile.n_rows * chances, np.float32)
+    given = (tile.first, labels, values, *vars(model).values(), posterior)
+    best = move_kernels.choose_blocks(*tile.arrays, *given)
+    return posterior if chances else best
