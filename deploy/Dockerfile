@@ -4,7 +4,7 @@
 FROM python:3.11-slim-bookworm AS build
 RUN python -m venv /opt/venv
 WORKDIR /src
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md LICENSE ./
 COPY chipdask chipdask
 RUN /opt/venv/bin/pip install --no-cache-dir ".[s3,delta]"
 
