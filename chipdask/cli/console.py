@@ -21,21 +21,23 @@ class _StageLines(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.INFO)
         self._began, self._last = time.monotonic(), ""
-        self._waiting: str | None = None
+        self._waiting: dict[bool, str] = {}
+        """The latest stage's line, and the one that says kernels are being compiled."""
         self._awake = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
+        message, compiling = record.getMessage(), hasattr(record, "compiling")
         if not hasattr(record, "seconds") and message != self._last:
-            self._last = message
+            self._last = self._last if compiling else message
             self._awake |= hasattr(record, "resumed")
-            self._waiting = f"[{time.monotonic() - self._began:6.1f} s] {message}"
+            self._waiting.pop(compiling, None)
+            self._waiting[compiling] = f"[{time.monotonic() - self._began:6.1f} s] {message}"
             self.flush()
 
     def flush(self) -> None:
         if self._awake and self._waiting:
-            click.echo(self._waiting, err=True)
-            self._waiting = None
+            click.echo("\n".join(self._waiting.values()), err=True)
+            self._waiting.clear()
 
     def wake(self) -> None:
         self.acquire()

@@ -1,5 +1,6 @@
 """Choose where to run. Dask is imported only once a cluster is wanted."""
 
+import functools
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from chipdask.cluster.local import local_client
 from chipdask.cluster.memory import available_memory
-from chipdask.cluster.remote import remote_client
+from chipdask.cluster.remote import first_cause, remote_client
 from chipdask.cluster.signals import cancel_on_signals
-from chipdask.errors import ChipdaskError, InputError
+from chipdask.errors import ChipdaskError, InputError, option
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -42,20 +43,27 @@ def connect(
     local = workers is not None or memory_limit is not None
     if scheduler is not None and local:
         raise InputError(
-            "--workers and --memory-limit size a local cluster, so they cannot go with --scheduler."
+            f"{option('workers')} and {option('memory_limit')} size a local cluster, so they "
+            f"cannot go with {option('scheduler')}."
         )
     if scheduler is None and not local and estimated_rows * _BYTES_PER_ROW > available_memory():
         logger.info("The log may not fit in memory: starting a local cluster that spills to disk")
         local = True
     with cancel_on_signals():
-        if scheduler is not None:
-            with remote_client(scheduler) as client, _explaining_losses():
-                yield client
-        elif local:
-            with local_client(workers, memory_limit) as client, _explaining_losses():
-                yield client
-        else:
+        if scheduler is None and not local:
             yield None
+            return
+        cluster = local_client(workers, memory_limit) if local else remote_client(str(scheduler))
+        with cluster as client, _explaining_losses():
+            _relay_compiling(client)
+            yield client
+
+
+def _relay_compiling(client: "Client") -> None:
+    from chipdask.engine.progress import COMPILING_TOPIC, announce_compiling
+
+    once = functools.cache(announce_compiling)
+    client.subscribe_topic(COMPILING_TOPIC, lambda _: once())
 
 
 def _is_not_about_cancelled_work(record: logging.LogRecord) -> bool:
@@ -67,9 +75,9 @@ def _explaining_losses() -> Iterator[None]:
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker
-    from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
-    from distributed.shuffle._exceptions import P2POutOfDiskError
+
+    from chipdask.engine.dask_internals import ClosedClientError, is_broken_shuffle
 
     try:
         yield
@@ -80,14 +88,16 @@ def _explaining_losses() -> Iterator[None]:
     except KilledWorker as error:
         raise ChipdaskError(
             "Workers died again and again on the same task, most likely for lack of memory. "
-            "Give each worker more (--memory-limit on a local cluster)."
-        ) from error
-    except P2POutOfDiskError as error:
-        raise ChipdaskError(
-            "A worker's disk is full, so the shuffle cannot spill. Free some space, or set "
-            "DASK_TEMPORARY_DIRECTORY for the workers to a folder on a larger disk."
+            f"Give each worker more ({option('memory_limit')} on a local cluster)."
         ) from error
     except (CancelledError, ClosedClientError, CommClosedError) as error:
         raise ChipdaskError(
             "The work was cancelled: the scheduler went away, restarted or lost its workers."
+        ) from error
+    except RuntimeError as error:
+        if not is_broken_shuffle(error):
+            raise
+        raise ChipdaskError(
+            f"The workers could not exchange their events: {first_cause(error)}. Check that each "
+            "can reach the others at the address that it gave the scheduler."
         ) from error

@@ -58,17 +58,14 @@ def launcher() -> Iterator[str]:
 
 @contextmanager
 def restoring_environment() -> Iterator[None]:
-    """Undo changes to the workers' variables, which would otherwise throttle this process."""
-    names = (*WORKER_ENVIRONMENT, SCRATCH_VARIABLE, "__DASK_PARENT_PID")
-    before = {name: os.environ.get(name) for name in names}
+    """Take back the variables that were set for the workers, which would throttle this process."""
+    before = dict(os.environ)
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 @contextmanager

@@ -1,10 +1,9 @@
 """A cluster on this machine: private, quiet, and quick to start and stop."""
 
-import asyncio
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from chipdask.cluster.launcher import (
@@ -14,7 +13,7 @@ from chipdask.cluster.launcher import (
     restoring_environment,
 )
 from chipdask.cluster.memory import available_memory
-from chipdask.errors import ChipdaskError, InputError
+from chipdask.errors import ChipdaskError, InputError, option
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -22,6 +21,8 @@ if TYPE_CHECKING:
 _LOOPBACK = "127.0.0.1"
 # Below this a worker's libraries alone put it past the level at which Dask pauses it for good.
 _SMALLEST_LIMIT = 400_000_000
+# A dead worker is forked again in a second or two. After this long, it is not going to be.
+_REPLACEMENT_SECONDS = 60
 _SETTINGS: dict[str, Any] = {
     "distributed.worker.multiprocessing-method": START_METHOD,
     "distributed.worker.profile.enabled": False,
@@ -30,6 +31,8 @@ _SETTINGS: dict[str, Any] = {
     "distributed.worker.http.routes": [],
     # Dask's default also makes malloc return memory eagerly, which slows every large array.
     "distributed.nanny.pre-spawn-environ": {},
+    # Dask gives up for good on a worker that is down 15 s after any death, even an earlier one.
+    "distributed.deploy.lost-worker-timeout": "3650d",
 }
 
 
@@ -41,16 +44,17 @@ def local_client(workers: int | None, memory_limit: str | int | None) -> Iterato
 
         import dask
         from distributed import Client, LocalCluster
-        from distributed.utils import silence_logging_cmgr
 
         workers, limit = cluster_size(workers, memory_limit)
-        # The shuffle's own default is a gigabyte, whatever the worker has.
-        sized = {"distributed.p2p.comm.buffer": limit // 16, "temporary-directory": scratch}
-        stack.enter_context(dask.config.set(_SETTINGS | sized))
+        patience = dask.config.get("chipdask.replacement-timeout", _REPLACEMENT_SECONDS)
+        own = {"temporary-directory": scratch, "chipdask.replacement-timeout": patience}
+        stack.enter_context(dask.config.set(_SETTINGS | own))
         stack.enter_context(restoring_environment())
         # Whatever ends the work reaches the client as an exception; the rest is noise.
         level = logging.WARNING if os.environ.get("CHIPDASK_DEBUG") else logging.CRITICAL + 1
-        stack.enter_context(silence_logging_cmgr(level))
+        for handler in logging.getLogger("distributed").handlers:
+            stack.callback(handler.setLevel, handler.level)
+            handler.setLevel(level)
         cluster = LocalCluster(
             n_workers=0,
             threads_per_worker=1,
@@ -65,8 +69,7 @@ def local_client(workers: int | None, memory_limit: str | int | None) -> Iterato
         )
         stack.callback(_stop, cluster)
         try:
-            cluster.scale(workers)
-            cluster.sync(cluster._correct_state)
+            cluster.sync(_start, cluster, workers)
         except Exception as error:
             raise ChipdaskError(f"The local workers did not start: {error}") from error
         yield stack.enter_context(Client(cluster))
@@ -78,7 +81,7 @@ def cluster_size(workers: int | None, memory_limit: str | int | None) -> tuple[i
     from dask.utils import parse_bytes
 
     if workers is not None and workers < 1:
-        raise InputError(f"--workers must be at least 1, not {workers}.")
+        raise InputError(f"{option('workers')} must be at least 1, not {workers}.")
     memory = available_memory()
     if memory_limit is None:
         workers = workers or max(1, min(CPU_COUNT, memory // (2 * _SMALLEST_LIMIT)))
@@ -87,30 +90,26 @@ def cluster_size(workers: int | None, memory_limit: str | int | None) -> tuple[i
         limit = parse_bytes(memory_limit)
     except ValueError:
         raise InputError(
-            f"--memory-limit needs a size such as 4GB, not {memory_limit!r}."
+            f"{option('memory_limit')} needs a size such as 4GB, not {memory_limit!r}."
         ) from None
     if limit < _SMALLEST_LIMIT:
         raise InputError(
-            f"--memory-limit {memory_limit} is too little for a worker to start. Give at least "
-            f"{_SMALLEST_LIMIT // 10**6}MB."
+            f"{option('memory_limit', memory_limit)} is too little for a worker to start. "
+            f"Give at least {_SMALLEST_LIMIT // 10**6}MB."
         )
     return workers or max(1, min(CPU_COUNT, memory // limit)), limit
 
 
+async def _start(cluster: Any, workers: int) -> None:
+    cluster.scale(workers)
+    await cluster
+
+
 def _stop(cluster: Any) -> None:
     """Kill the workers outright: they hold nothing of value, and a busy one leaves slowly."""
-
-    async def kill(nanny: Any) -> None:
-        nanny.close_gracefully()  # or it would start a replacement
-        with suppress(AttributeError, AssertionError, ValueError):  # not started, or already dead
-            worker = nanny.process.process
-            await worker.kill()
-            await worker.join(10)
-
-    async def kill_all() -> None:
-        await asyncio.gather(*map(kill, cluster.workers.values()))
+    from chipdask.engine.dask_internals import kill_workers
 
     try:
-        cluster.sync(kill_all)
+        cluster.sync(kill_workers, cluster)
     finally:
         cluster.close()

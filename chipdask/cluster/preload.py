@@ -8,12 +8,10 @@ from contextlib import suppress
 from importlib import import_module
 
 from chipdask.cluster.launcher import SCRATCH_VARIABLE
+from chipdask.errors import ChipdaskError
 
 _MODULES = (
-    "distributed",
-    "distributed.shuffle",
-    "dask.array",
-    "dask.dataframe",
+    "chipdask.engine.dask_internals",
     "pyarrow.parquet",
     "scipy.sparse",
     "chipdask.model.fitting",
@@ -25,7 +23,7 @@ def _prepare(scratch: str) -> None:
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     gc.disable()
     for module in _MODULES:
-        with suppress(ImportError):  # the task that needs the module will report it
+        with suppress(ImportError, ChipdaskError):  # the task that needs the module will report it
             import_module(module)
     with suppress(ImportError):  # Numba sets itself up on the first call of any kernel
         import_module("chipdask.engine.compiled").mix(0)

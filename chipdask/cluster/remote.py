@@ -1,25 +1,23 @@
 """Use a cluster that someone else runs, after checking that it can do the work."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from chipdask import __version__
-from chipdask.errors import ChipdaskError, InputError
+from chipdask.errors import ChipdaskError, InputError, option
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 15
+# Workers that were started together arrive within this of each other. Any others are still queued.
+_STRAGGLER_SECONDS = 30
 
-# Sent as text for `eval`: a function of ours could not be unpickled where chipdask is missing.
-_ASK_VERSION = (
-    "__import__('importlib.util').util.find_spec('chipdask')"
-    " and getattr(__import__('chipdask'), '__version__', None)"
-)
+logger = logging.getLogger("chipdask")
 
 
 @contextmanager
@@ -29,6 +27,8 @@ def remote_client(address: str) -> Iterator["Client"]:
     from dask.utils import parse_timedelta
     from distributed import Client
 
+    from chipdask.engine.workers import check_workers
+
     patience = parse_timedelta(dask.config.get("chipdask.connect-timeout", _CONNECT_SECONDS))
     try:
         asyncio.run(asyncio.wait_for(_greet(checked_address(address), patience), patience + 1))
@@ -37,45 +37,17 @@ def remote_client(address: str) -> Iterator["Client"]:
         raise
     except Exception as error:
         raise ChipdaskError(
-            f"Cannot reach a Dask scheduler at {address}: {_first_cause(error)}. Check the "
+            f"Cannot reach a Dask scheduler at {address}: {first_cause(error)}. Check the "
             "address, that the scheduler is running, and that both sides agree on TLS."
         ) from error
     with client:
-        _await_a_worker(
-            client, parse_timedelta(dask.config.get("chipdask.worker-timeout", _WORKER_SECONDS))
+        _await_workers(
+            client,
+            int(dask.config.get("chipdask.expected-workers", 1)),
+            parse_timedelta(dask.config.get("chipdask.worker-timeout", _WORKER_SECONDS)),
         )
         check_workers(client)
         yield client
-
-
-def check_workers(client: "Client") -> None:
-    """Raise `ChipdaskError` unless the scheduler and every worker have this version of chipdask.
-
-    A cluster with no workers passes, since an adaptive one starts them only when given work.
-    """
-    answers = client.run(eval, _ASK_VERSION, {}, on_error="return")
-    found = {
-        f"worker {address}": answer
-        for address, answer in answers.items()
-        if not isinstance(answer, OSError)  # it died as we asked, and the scheduler will drop it
-    }
-    # The scheduler unpickles the graphs, so it needs the package too.
-    found["the scheduler"] = client.run_on_scheduler(eval, _ASK_VERSION, {})
-    wrong = {who: answer for who, answer in found.items() if answer != __version__}
-    if wrong:
-        who, answer = next(iter(wrong.items()))
-        others = f" ({len(wrong) - 1} more of the cluster's processes differ too)"
-        raise ChipdaskError(
-            f"This is chipdask {__version__}, but {who} {_describe(answer)}"
-            f"{others if len(wrong) > 1 else ''}. Install the same version on the scheduler and "
-            "every worker."
-        )
-
-
-def _describe(answer: Any) -> str:
-    if isinstance(answer, Exception):
-        return f"cannot import chipdask ({answer})"
-    return f"has chipdask {answer}" if answer else "does not have chipdask installed"
 
 
 def checked_address(address: str) -> str:
@@ -85,7 +57,7 @@ def checked_address(address: str) -> str:
         get_address_host_port(address, strict=False)
     except (ValueError, NotImplementedError):
         raise InputError(
-            f"--scheduler needs an address such as tcp://host:8786, not {address!r}."
+            f"{option('scheduler')} needs an address such as tcp://host:8786, not {address!r}."
         ) from None
     return address
 
@@ -99,18 +71,25 @@ async def _greet(address: str, seconds: float) -> None:
     await comm.close()
 
 
-def _await_a_worker(client: "Client", seconds: float) -> None:
-    deadline = time.monotonic() + seconds
-    while not client.nthreads():
+def _await_workers(client: "Client", expected: int, seconds: float) -> None:
+    """Wait for one worker, and then for the rest of those expected while they keep coming."""
+    deadline, most = time.monotonic() + seconds, 0
+    while (present := len(client.nthreads())) < max(1, expected):
+        if present > most:
+            deadline, most = time.monotonic() + min(seconds, _STRAGGLER_SECONDS), present
         if time.monotonic() > deadline:
-            raise ChipdaskError(
-                f"The scheduler at {client.scheduler.address} has no workers after {seconds:g} s. "
-                "Start some, or wait longer with DASK_CHIPDASK__WORKER_TIMEOUT=10m."
-            )
+            if not present:
+                raise ChipdaskError(
+                    f"The scheduler at {client.scheduler.address} has no workers after "
+                    f"{seconds:g} s. Start some, or wait longer with "
+                    "DASK_CHIPDASK__WORKER_TIMEOUT=10m."
+                )
+            logger.info("Starting with %d of the %d workers expected", present, expected)
+            return
         time.sleep(0.2)
 
 
-def _first_cause(error: BaseException) -> str:
+def first_cause(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     return str(error).rstrip(".") or "it did not answer"

@@ -10,6 +10,8 @@ from typing import Any
 
 from tornado.ioloop import PeriodicCallback
 
+from chipdask.engine.dask_internals import WorkerMemory
+
 TIDY_ABOVE = 0.6
 """The share of the limit past which freed memory is handed back. Dask spills from 0.7."""
 CHECK_MILLISECONDS = 100
@@ -17,25 +19,21 @@ STUCK_CHECKS = 30
 
 
 class Tidier:
-    def __init__(self, worker: Any) -> None:
-        self._worker, self._memory = worker, worker.memory_manager
-        self._pause_fraction = self._memory.memory_pause_fraction
-        self._stuck = 0
+    def __init__(self, memory: WorkerMemory) -> None:
+        self._memory, self._stuck = memory, 0
 
     def __call__(self) -> None:
-        worker, memory = self._worker, self._memory
-        used = worker.monitor.get_process_memory() / memory.memory_limit
+        used = self._memory.used
         if used > TIDY_ABOVE:
             with suppress(AttributeError, OSError, TypeError):  # only glibc has it
                 ctypes.CDLL(None).malloc_trim(0)
-        idle = not worker.state.executing_count and not getattr(worker.data, "fast", None)
-        self._stuck = self._stuck + 1 if worker.status.name == "paused" and idle else 0
+        self._stuck = self._stuck + 1 if self._memory.stuck else 0
         if self._stuck >= STUCK_CHECKS:
             # Waiting can free nothing more. Go on: either it fits, or the fit ends in an error.
-            memory.memory_pause_fraction = 1.0
+            self._memory.allow_pausing(False)
         elif used < TIDY_ABOVE:
-            memory.memory_pause_fraction = self._pause_fraction
+            self._memory.allow_pausing(True)
 
 
 def dask_setup(worker: Any) -> None:
-    worker.periodic_callbacks["chipdask"] = PeriodicCallback(Tidier(worker), CHECK_MILLISECONDS)
+    PeriodicCallback(Tidier(WorkerMemory(worker)), CHECK_MILLISECONDS).start()

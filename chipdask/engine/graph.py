@@ -1,4 +1,4 @@
-"""Lazy steps, and the engine that runs them.
+"""Lazy steps, and the task graphs that they make.
 
 A fit submits a few hundred small graphs one after another, so they are built straight from Dask's
 task objects: `dask.delayed` would search every argument for collections and optimise each graph.
@@ -6,26 +6,23 @@ Values always travel inside a graph and are never scattered, so that the schedul
 whatever a dead worker held.
 """
 
-import logging
-import sys
 import uuid
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import dask
-import dask.threaded
-from dask.delayed import Delayed
-from dask.system import CPU_COUNT
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.typing import Key
 
-FAN_IN = 8
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
 
-logger = logging.getLogger("chipdask.engine")
+FAN_IN = 8
+"""Inputs to one task of a reduction: few enough to hold at once, and few levels."""
+LONGEST_CHAIN = 16
+"""Calls fused into one task. They nest, and pickling them recurses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +67,7 @@ def share(value: Any) -> Step:
     return Step(key, {key: DataNode(key, value)})
 
 
-def from_delayed(values: Sequence[Delayed]) -> list[Step]:
+def from_delayed(values: Sequence["Delayed"]) -> list[Step]:
     """Steps for delayed values. The partitions of one collection keep sharing one graph."""
     graphs: dict[int, dict[Key, Any]] = {}
     for value in values:
@@ -99,105 +96,48 @@ def _add(values: list[Any]) -> Any:
 def graph_of(steps: Iterable[Step]) -> dict[Key, Any]:
     """Every task that the steps depend on."""
     graph: dict[Key, Any] = {}
+    for step in _walk(steps):
+        graph.update(step.tasks)
+    return graph
+
+
+def _walk(steps: Iterable[Step]) -> Iterator[Step]:
+    """The steps and all that they need, with one step for those that share their tasks."""
     seen: set[int] = set()
     waiting = list(steps)
     while waiting:
         step = waiting.pop()
         if id(step.tasks) not in seen:
             seen.add(id(step.tasks))
-            graph.update(step.tasks)
+            yield step
             waiting.extend(step.needs)
-    return graph
 
 
-@dataclass(frozen=True)
-class Engine:
-    """Runs steps on `client`, or on this process's threads if it is None."""
+def fuse_chains(graph: dict[Key, Any], steps: Sequence[Step]) -> None:
+    """In the steps' graph, move each call into its only reader, if that waits for no other call.
 
-    client: Any = None
-    slots: int = CPU_COUNT
-    """How many tasks run at once."""
-
-    @classmethod
-    def current(cls) -> "Engine":
-        """The engine for the user's default client, if there is one.
-
-        Inside a worker's task it is that task's own thread: a task that waited for tasks of its
-        own would hold the very slot they need.
-        """
-        # Without `distributed` imported there can be no client, and importing it is slow.
-        distributed = sys.modules.get("distributed")
-        if distributed:
-            with suppress(ValueError):
-                distributed.get_worker()
-                return cls(None, 1)
-        try:
-            client = distributed.get_client() if distributed else None
-        except ValueError:
-            client = None
-        if client is None:
-            return cls(None, dask.config.get("num_workers", None) or CPU_COUNT)
-        from chipdask.cluster import check_workers
-
-        if not getattr(client, "_chipdask_checked", False):
-            check_workers(client)
-            client._chipdask_checked = True
-        return cls(client, max(1, sum(client.nthreads().values())))
-
-    def fetch(self, step: Step) -> Any:
-        """Run a step and bring its value here."""
-        return self.fetch_all([step])[0]
-
-    def fetch_all(self, steps: Sequence[Step]) -> list[Any]:
-        """Run steps as one graph and bring their values here."""
-        return self.run([], steps)[1]
-
-    def hold(self, steps: Sequence[Step]) -> list[Step]:
-        """Run steps and leave their values where they are, until the returned steps are dropped."""
-        return self.run(steps, [])[0]
-
-    def run(self, hold: Sequence[Step], fetch: Sequence[Step]) -> tuple[list[Step], list[Any]]:
-        """`hold` some steps and `fetch` others in one graph, so that common work is done once."""
-        steps = [*hold, *fetch]
-        graph, keys = graph_of(steps), [step.key for step in steps]
-        logger.debug("Running %d tasks", len(graph), extra={"tasks": len(graph)})
-        if self.client is None:
-            get = dask.threaded.get if self.slots > 1 else dask.get
-            values = get(graph, keys, num_workers=self.slots)
-            return [share(value) for value in values[: len(hold)]], list(values[len(hold) :])
-
-        from distributed import Future, wait
-
-        # A held step's entry is its future, which is there to keep the value alive.
-        futures = {key: task for key, task in graph.items() if isinstance(task, Future)}
-        graph = {key: task for key, task in graph.items() if key not in futures}
-        new = list(dict.fromkeys(key for key in keys if key not in futures))
-        if new:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                futures.update(zip(new, self.client.get(graph, new, sync=False), strict=True))
-        values = self.client.gather([futures[step.key] for step in fetch])
-        held = [futures[step.key] for step in hold]
-        if held and not fetch:
-            wait(held)
-        for future in held:
-            if future.status == "error":
-                future.result()
-        return [Step(future.key, {future.key: future}) for future in held], values
-
-
-@dataclass(frozen=True)
-class InlineEngine(Engine):
-    """Runs steps in the calling thread with no scheduler, for code that is itself inside a task."""
-
-    slots: int = 1
-
-    def run(self, hold: Sequence[Step], fetch: Sequence[Step]) -> tuple[list[Step], list[Any]]:
-        values: dict[Key, Any] = {}
-        return [share(_value(s, values)) for s in hold], [_value(s, values) for s in fetch]
-
-
-def _value(step: Step, known: dict[Key, Any]) -> Any:
-    if step.key not in known:
-        known[step.key] = step.tasks[step.key]({s.key: _value(s, known) for s in step.needs})
-    return known[step.key]
+    On a cluster this saves a trip to the scheduler, and the value between them is never stored,
+    spilled or sent to another worker.
+    """
+    own: dict[Key, Step] = {}
+    borrowed: set[Key] = set()  # from a user's collection, whose readers are not all known
+    for step in _walk(steps):
+        if len(step.tasks) == 1:
+            own[step.key] = step
+        else:
+            borrowed.update(step.tasks)
+    readers = Counter(need.key for step in own.values() for need in step.needs)
+    readers.update(step.key for step in steps)
+    inner: dict[Key, Key] = {}
+    for key, step in own.items():
+        calls = [need.key for need in step.needs if isinstance(graph[need.key], Task)]
+        alone = len(calls) == 1 and readers[calls[0]] == 1 and calls[0] not in borrowed
+        # A subclass of `Task`, such as a shuffle's barrier, must stay where Dask can see it.
+        if alone and type(graph[key]) is type(graph[calls[0]]) is Task:
+            inner[key] = calls[0]
+    for key in inner.keys() - inner.values():
+        chain = [key]
+        while chain[-1] in inner and len(chain) < LONGEST_CHAIN:
+            chain.append(inner[chain[-1]])
+        for outer in reversed(chain[:-1]):
+            graph[outer] = graph[outer].substitute({inner[outer]: graph.pop(inner[outer])})

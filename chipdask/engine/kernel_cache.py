@@ -13,7 +13,10 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from chipdask.engine.progress import announce_compiling
 
 _stamps: dict[Callable[..., Any], bytes] = {}
 
@@ -36,6 +39,24 @@ class DependencyCache(FunctionCache):
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         digest = hashlib.sha256(b"\0".join(_ingredients(self._function, set())))
         return (*super()._index_key(sig, codegen), digest.hexdigest())
+
+
+class _FirstCompilation(event.Listener):
+    """Numba tells its listeners of each real compilation, and of no load from the cache."""
+
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced and event.data["dispatcher"].py_func in _stamps:
+            self.announced = True
+            announce_compiling()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+listener = _FirstCompilation()
+event.register("numba:compile", listener)
 
 
 def _ingredients(value: Any, seen: set[Any]) -> Iterator[bytes]:

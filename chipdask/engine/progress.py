@@ -1,11 +1,15 @@
 """Progress by stage, on the `chipdask` logger."""
 
 import logging
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 logger = logging.getLogger("chipdask")
+
+COMPILING = "Compiling chipdask's kernels for this machine; later runs reuse them"
+COMPILING_TOPIC = "chipdask-compiling"
 
 STAGES = {
     "shuffle": "Reading the log and grouping it by pair",
@@ -18,6 +22,15 @@ STAGES = {
     "forecast": "Forecasting",
     "score": "Scoring the recent events",
 }
+
+
+def announce_compiling() -> None:
+    """Say why a first run is slow, with a `compiling` attribute. A worker tells its clients."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):
+            distributed.get_worker().log_event(COMPILING_TOPIC, COMPILING)
+            return
+    logger.info(COMPILING, extra={"compiling": True})
 
 
 @contextmanager

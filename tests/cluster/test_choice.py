@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from contextlib import nullcontext
+from unittest import mock
 
 import click
 import psutil
@@ -17,11 +18,12 @@ GB = 10**9
 
 def test_only_a_log_too_large_for_memory_leaves_threads(monkeypatch):
     monkeypatch.setattr(connection, "available_memory", lambda: 8 * GB)
-    monkeypatch.setattr(connection, "local_client", lambda *_: nullcontext("a cluster"))
+    cluster = mock.Mock()
+    monkeypatch.setattr(connection, "local_client", lambda *_: nullcontext(cluster))
     with connect(estimated_rows=10**8) as client:
         assert client is None
     with connect(estimated_rows=10**9) as client:
-        assert client == "a cluster"
+        assert client is cluster
 
 
 @pytest.mark.parametrize(
@@ -37,7 +39,7 @@ def test_a_local_cluster_fits_the_machine(monkeypatch, workers, limit, expected)
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "cannot go with --scheduler"),
+        ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "cannot go with `scheduler`"),
         ({"scheduler": "tcp://127.0.0.1:port"}, "needs an address"),
         ({"scheduler": "carrier-pigeon://127.0.0.1:1"}, "needs an address"),
         ({"workers": 0}, "at least 1"),

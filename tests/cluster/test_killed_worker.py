@@ -52,7 +52,7 @@ def scheduler(tmp_path_factory):
 @pytest.mark.parametrize(
     ("stage", "task"),
     [
-        ("shuffle", "shuffle-transfer"),
+        ("shuffle", "^shuffle_transfer-"),
         ("shuffle", "^group-"),
         ("svd", "^product-"),
         ("dynamics", "^(apply|pass)-"),

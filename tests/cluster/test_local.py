@@ -3,10 +3,12 @@ import signal
 import subprocess
 import sys
 
+import dask
 import psutil
 import pytest
 
 from chipdask.cluster import connect
+from chipdask.engine import Engine, call
 from chipdask.errors import ChipdaskError
 from tests.cluster.processes import is_running, running, wait_until
 
@@ -55,8 +57,20 @@ def test_a_local_cluster_is_private_and_single_threaded_and_leaves_nothing(tmp_p
 
 
 def test_a_task_that_keeps_killing_workers_is_explained():
-    with pytest.raises(ChipdaskError, match="--memory-limit"), connect(workers=1) as client:
+    with pytest.raises(ChipdaskError, match="memory_limit"), connect(workers=1) as client:
         client.submit(os._exit, 1).result()
+
+
+def test_a_worker_that_is_down_when_dask_checks_on_it_still_comes_back():
+    checks_at_once = {"distributed.deploy.lost-worker-timeout": "1ms"}
+    with dask.config.set(checks_at_once), connect(workers=1) as client:
+        engine, pids = Engine.current(), set()
+        for _ in range(3):
+            pids.add(pid := engine.fetch(call(os.getpid)))
+            (address,) = client.nthreads()
+            os.kill(pid, signal.SIGKILL)
+            wait_until(lambda gone=address: gone not in client.nthreads(), "the worker to go")
+    assert len(pids) == 3
 
 
 @pytest.mark.parametrize(

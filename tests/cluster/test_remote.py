@@ -6,7 +6,7 @@ import pytest
 from distributed import Client
 
 from chipdask import __version__
-from chipdask.cluster import connect
+from chipdask.cluster import connect, remote
 from chipdask.errors import ChipdaskError
 from tests.cluster.processes import dask_scheduler, dask_workers, tls_configuration, wait_until
 
@@ -74,6 +74,23 @@ def test_a_shared_cluster_is_left_as_it_was_found(scheduler, owner, tmp_path):
             raise KeyboardInterrupt
         wait_until(lambda: owner.run_on_scheduler(state) == before, "the work to be dropped", 30)
         assert theirs.result() == 3
+
+
+def test_work_waits_for_the_expected_workers_only_while_they_keep_coming(
+    scheduler, owner, tmp_path, monkeypatch
+):
+    def threads_on_connecting(expected):
+        settings = {"chipdask.expected-workers": expected, "chipdask.worker-timeout": 120}
+        with dask.config.set(settings), connect(scheduler=scheduler) as client:
+            return len(client.nthreads())
+
+    with dask_workers(tmp_path, scheduler, "--no-nanny"):
+        owner.wait_for_workers(1, timeout=120)
+        with dask_workers(tmp_path, scheduler, "--no-nanny"):
+            monkeypatch.setattr(remote, "_STRAGGLER_SECONDS", 120)
+            assert threads_on_connecting(2) == 2
+            monkeypatch.setattr(remote, "_STRAGGLER_SECONDS", 0.2)
+            assert threads_on_connecting(3) == 2
 
 
 def test_tls_comes_from_dasks_configuration(tmp_path):

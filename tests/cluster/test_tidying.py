@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 from chipdask.cluster.tidying import STUCK_CHECKS, Tidier
+from chipdask.engine.dask_internals import WorkerMemory
 
 
 def paused_worker(executing=0, spillable=()):
@@ -23,7 +24,7 @@ def after_a_while(worker, tidier):
 
 def test_a_worker_with_nothing_left_to_free_goes_on_until_it_has_room_again():
     worker = paused_worker()
-    tidier = Tidier(worker)
+    tidier = Tidier(WorkerMemory(worker))
     assert after_a_while(worker, tidier) == 1.0
     worker.used, worker.status.name = 30, "running"
     assert after_a_while(worker, tidier) == 0.8
@@ -31,4 +32,4 @@ def test_a_worker_with_nothing_left_to_free_goes_on_until_it_has_room_again():
 
 def test_a_worker_that_can_still_free_memory_stays_paused():
     for worker in (paused_worker(executing=1), paused_worker(spillable=["shard"])):
-        assert after_a_while(worker, Tidier(worker)) == 0.8
+        assert after_a_while(worker, Tidier(WorkerMemory(worker))) == 0.8

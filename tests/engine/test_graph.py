@@ -1,10 +1,12 @@
 import operator
+import pickle
 
-import numpy as np
+import cloudpickle
+import dask
 import pytest
 
-from chipdask.engine import Engine, InlineEngine, Parcels, call, exchange, fold, share, total
-from chipdask.engine.graph import FAN_IN, graph_of
+from chipdask.engine import Engine, InlineEngine, call, fold, from_delayed, share, total
+from chipdask.engine.graph import FAN_IN, fuse_chains, graph_of
 
 engines = pytest.mark.parametrize("engine", [Engine(), InlineEngine()], ids=["threads", "inline"])
 
@@ -40,14 +42,23 @@ def test_a_fold_keeps_order_and_takes_few_inputs_a_task():
     assert len(graph_of([total([share(i) for i in range(1000)])])) < 1000 * (1 + 1.1 / (FAN_IN - 1))
 
 
-def test_an_exchange_delivers_read_only_runs_in_source_order():
-    sources = [
-        share(Parcels(np.arange(4)[:, None] + 10 * s, np.array([0, 1, 1, 4]))) for s in (0, 1)
-    ]
-    arrived = Engine().fetch_all(exchange(Engine(), sources, 3))
-    assert [np.concatenate(runs).ravel().tolist() for runs in arrived] == [
-        [0, 10],
-        [],
-        [1, 2, 3, 11, 12, 13],
-    ]
-    assert not any(run.flags.writeable for runs in arrived for run in runs)
+def test_a_call_is_fused_into_its_only_reader_unless_that_would_run_calls_in_turn():
+    wanted = call(abs, call(operator.neg, share(1)))
+    twice_read = call(operator.add, call(abs, wanted), share(1))
+    left, right = (call(abs, call(operator.mul, twice_read, n)) for n in (2, 3))
+    last = call(str, call(sum, [left, right]))
+    graph = graph_of([last, wanted])
+    fuse_chains(graph, [last, wanted])
+    calls = {key for key, task in graph.items() if not key.startswith("shared")}
+    assert calls == {step.key for step in (wanted, twice_read, left, right, last)}
+    assert dask.get(graph, [last.key, wanted.key]) == ("10", 1)
+
+
+def test_a_long_chain_and_a_users_own_graph_survive_fusing():
+    one = dask.delayed(abs)(-1)
+    step, two = from_delayed([one, one + one])
+    for _ in range(2000):
+        step = call(operator.neg, step)
+    graph = graph_of([step, two])
+    fuse_chains(graph, [step, two])
+    assert dask.get(pickle.loads(cloudpickle.dumps(graph)), [step.key, two.key]) == (1, 2)

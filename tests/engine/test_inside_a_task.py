@@ -2,17 +2,14 @@ import threading
 
 import pandas as pd
 import pytest
-from distributed import Client
 
 import chipdask
 from chipdask.engine import Engine, call
 
 
 @pytest.fixture
-def client():
-    options = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(n_workers=1, threads_per_worker=1, processes=False, **options) as client:
-        yield client
+def client(cluster_of):
+    return cluster_of(1)
 
 
 def test_steps_inside_a_task_run_on_its_thread(client):

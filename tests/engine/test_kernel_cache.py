@@ -3,6 +3,11 @@ import sys
 
 import pytest
 
+from chipdask.cli import console
+from chipdask.cluster import connect
+from chipdask.engine import kernel_cache, stage
+from tests.cluster.processes import wait_until
+
 KERNEL = "from chipdask.engine.compiled import intrinsic, kernel\n"
 FILES = {
     "__init__": "",
@@ -64,3 +69,27 @@ def test_an_edit_between_import_and_first_call_does_not_poison_the_cache(toy):
     edit(toy / "inner.py", "2 * x", "30 * x")
     assert answer(1) == 1102
     assert imported_anew()(1) == 1130
+
+
+@pytest.mark.parametrize("workers", [0, 1], ids=["threads", "a worker"])
+def test_progress_says_when_kernels_are_compiled_and_only_then(
+    toy, cluster_of, monkeypatch, capsys, workers
+):
+    monkeypatch.setattr(console, "QUIET_SECONDS", 0)
+    owner = cluster_of(workers) if workers else None
+    for compiles in (True, False):
+        monkeypatch.setattr(kernel_cache.listener, "announced", False)
+        lines = []
+
+        def said(words, lines=lines):
+            lines.extend(capsys.readouterr().err.splitlines())
+            return sum(words in line for line in lines)
+
+        address = owner and owner.scheduler.address
+        with console.progress(), connect(scheduler=address) as client, stage("matrix"):
+            if client:
+                client.submit(lambda: imported_anew()(1), pure=False).result()
+            else:
+                imported_anew()(1)
+            wait_until(lambda c=compiles: said("Compiling" if c else "Building"), "the line", 20)
+        assert (said("Building"), said("Compiling")) == (1, compiles)

@@ -1,0 +1,96 @@
+import errno
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from chipdask.engine import Engine, Parcels, call, dask_internals, exchange, parcels
+from chipdask.engine.parcels import Inbox
+from chipdask.errors import ChipdaskError
+
+
+def drawn(source, n_destinations, most=3000):
+    """Sources differ in their words a record, and some runs and sources are empty."""
+    rng = np.random.default_rng(source)
+    lengths = rng.integers(most, size=n_destinations) * (rng.random(n_destinations) < 0.7)
+    bounds = np.append(0, np.cumsum(lengths * (source != 1)))
+    return Parcels(rng.integers(2**62, size=(bounds[-1], 2 + source % 2)), bounds)
+
+
+def assert_delivered(arrived, n_sources):
+    for destination, runs in enumerate(arrived):
+        assert len(runs) == n_sources
+        for source, run in enumerate(runs):
+            expected = drawn(source, len(arrived)).run(destination)
+            np.testing.assert_array_equal(run, expected, strict=True)
+
+
+def read_only(runs):
+    assert not any(run.flags.writeable for run in runs)
+    return runs
+
+
+def exchanged(engine, n_sources, n_destinations):
+    sources = [call(drawn, source, n_destinations) for source in range(n_sources)]
+    return [call(read_only, runs) for runs in exchange(engine, sources, n_destinations)]
+
+
+@pytest.mark.parametrize("budget", [0, 400_000, 10**9], ids=["disk", "both", "memory"])
+def test_an_inbox_gives_each_run_once_and_as_often_as_asked(tmp_path, budget):
+    inbox = Inbox(tmp_path / "inbox", budget)
+    for source in (5, 0, 3, 0, 4, 2, 5, 1):
+        inbox.add(source, drawn(source, 7))
+    for _ in range(2):
+        assert_delivered([read_only(inbox.runs(d)) for d in range(7)], 6)
+    assert (tmp_path / "inbox").exists() == (budget < 10**9)
+    inbox.close()
+    inbox.add(6, drawn(6, 7))
+    assert not (tmp_path / "inbox").exists()
+
+
+@pytest.mark.parametrize(
+    ("workers", "n_destinations", "memory"),
+    [(0, 5, None), (1, 5, None), (3, 2, None), (2, 129, None), (2, 9, 10**6)],
+    ids=["threads", "one worker", "an idle worker", "many destinations", "spilling"],
+)
+def test_every_run_arrives(cluster_of, monkeypatch, tmp_path, workers, n_destinations, memory):
+    spills, spill = [], Inbox._spill
+    monkeypatch.setattr(Inbox, "_spill", lambda inbox: spills.append(spill(inbox)))
+    monkeypatch.setattr(dask_internals, "UNLIMITED_MEMORY", memory or 10**10)
+    if workers:
+        cluster_of(workers, memory_limit=0, local_directory=tmp_path)
+    engine = Engine.current()
+    steps = exchanged(engine, 6, n_destinations)
+    assert_delivered(engine.fetch_all(steps), 6)
+    assert bool(spills) == bool(memory)
+    assert len(engine.fetch(steps[1])) == 6  # again, and for one destination alone
+
+
+def test_a_full_disk_is_named(cluster_of, monkeypatch):
+    def full(file: Path, mode):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(parcels, "open", full, raising=False)
+    monkeypatch.setattr(dask_internals, "UNLIMITED_MEMORY", 10**6)
+    cluster_of(2, memory_limit=0)
+    engine = Engine.current()
+    with pytest.raises(ChipdaskError, match="disk is full"):
+        engine.hold(exchanged(engine, 6, 9))
+
+
+def test_a_worker_that_joins_during_the_shuffle_gets_its_share(cluster_of, monkeypatch):
+    client = cluster_of(1)
+    runs = Inbox.runs
+
+    def after_another_joins(inbox, destination):
+        client.cluster.scale(2)
+        client.wait_for_workers(2, timeout=60)
+        return runs(inbox, destination)
+
+    monkeypatch.setattr(Inbox, "runs", after_another_joins)
+    engine = Engine.current()
+    held = engine.hold(exchanged(engine, 3, 8))
+    holders = client.who_has([step.tasks[step.key] for step in held])
+    assert list(Counter(workers[0] for workers in holders.values()).values()) == [4, 4]
+    assert_delivered(engine.fetch_all(held), 3)
