@@ -45,8 +45,19 @@ storage_option = click.option(
 _COLUMN = "a name, or a position from 1.  [default: detected]"
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--sender": {"metavar": "COLUMN", "help": f"Who starts each event: {_COLUMN}"},
-    "--receiver": {"metavar": "COLUMN", "help": f"Who receives it: {_COLUMN}"},
+    "--receiver": {
+        "metavar": "COLUMN",
+        "multiple": True,
+        "callback": lambda context, parameter, given: list(given) or None,
+        "help": f"Who receives it, repeated for such as To and Cc: {_COLUMN}",
+    },
     "--time": {"metavar": "COLUMN", "help": f"When it happens: {_COLUMN}"},
+    "--count": {"metavar": "COLUMN", "help": "How many events each row stands for."},
+    "--two-sided/--one-sided": {
+        "help": "Whether senders and receivers are of different kinds, as users and items are."
+    },
+    "--receiver-separator": {"metavar": "TEXT", "help": "What divides receivers in one cell."},
+    "--literal-ids": {"is_flag": True, "help": "Do not split, tidy or guard ids."},
     "--start": {"metavar": "TIME", "help": "Keep events at or after this number or date."},
     "--end": {"metavar": "TIME", "help": "Keep events at or before this number or date."},
     "--time-unit": {
@@ -54,14 +65,18 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "What numeric times count: ns, us, ms, s, min, h, d, w or y.",
     },
     "--time-format": {"metavar": "FORMAT", "help": "How dates are written, as for strptime."},
+    "--timezone": {
+        "metavar": "ZONE",
+        "help": "Whose hours of the day the log follows, such as Europe/Paris or +02:00.",
+    },
     "--dayfirst/--monthfirst": {"help": "How to read 01/02/2024, if the log does not show it."},
     "--decimal": {"metavar": "MARK", "help": "The decimal mark of numeric times: '.' or ','."},
-    "--delimiter": {"metavar": "CHAR", "help": "What divides fields: a character, tab or space."},
+    "--delimiter": {"metavar": "TEXT", "help": "What divides fields, such as ;, ::, tab or space."},
     "--header/--no-header": {"help": "Whether text files and sheets name their columns."},
     "--encoding": {"metavar": "NAME", "help": "The encoding of text files, such as cp1251."},
     "--sheet": {"metavar": "SHEET", "help": "The sheet of a workbook: a name or a position."},
     "--skip-bad-rows": {"is_flag": True, "help": "Drop and count rows that cannot be parsed."},
-    "--drop-duplicates": {"is_flag": True, "help": "Keep one of each set of identical events."},
+    "--drop-duplicates": {"is_flag": True, "help": "Keep one of each set of identical rows."},
 }
 
 

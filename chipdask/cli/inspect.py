@@ -16,7 +16,7 @@ from chipdask.cli.input_options import input_options
 def command(inputs: tuple[str, ...], reading: dict[str, Any], as_json: bool) -> None:
     """Show how a log would be read, from its first rows.
 
-    INPUT is a file, folder, pattern or URL. Several are one log.
+    INPUT is a file, folder, pattern or URL, or - for standard input. Several are one log.
     """
     from chipdask.read import preview
 
@@ -44,7 +44,11 @@ def _lines(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Sender", found["columns"]["sender"]
     yield "Receiver", found["columns"]["receiver"]
     yield "Time", f"{found['columns']['time']} ({found['times']})"
-    yield "Ids", found["ids"]
+    if found["timezone"]:
+        yield "Zone", found["timezone"]
+    if "count" in found["columns"]:
+        yield "Count", found["columns"]["count"]
+    yield "Ids", found["ids"] + ", on two sides" * found["two_sided"]
 
     among = "" if sample["is_whole"] else f" in the first {sample['n_rows']:,} rows"
     span = f", from {sample['first_time']} to {sample['last_time']}" if sample["events"] else ""

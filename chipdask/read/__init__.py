@@ -2,10 +2,12 @@
 
 from chipdask.read.batch import Batch
 from chipdask.read.events import read_events
+from chipdask.read.ids.doubts import doubts_about
 from chipdask.read.log import EventLog
 from chipdask.read.options import Options
 from chipdask.read.previewing import preview
 from chipdask.read.times.clock import Clock
+from chipdask.read.times.epochs import mixed_units
 from chipdask.read.times.units import counted, parse_length, unit_seconds
 
 __all__ = [
@@ -14,6 +16,8 @@ __all__ = [
     "EventLog",
     "Options",
     "counted",
+    "doubts_about",
+    "mixed_units",
     "parse_length",
     "preview",
     "read_events",

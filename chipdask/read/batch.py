@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,19 +25,26 @@ class Batch:
         Finite float64 offsets from the origin of the log's clock.
     dropped
         Reason -> number of rows that were read and left out.
+    count
+        float64: how many events each row stands for. Empty if each is one event.
     """
 
     sender: Ids
     receiver: Ids
     time: np.ndarray
     dropped: dict[str, int] = field(default_factory=dict)
+    count: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __sizeof__(self) -> int:
         # Dask decides what to spill to disk by this figure.
-        return self.sender.nbytes + self.receiver.nbytes + self.time.nbytes
+        return self.sender.nbytes + self.receiver.nbytes + self.time.nbytes + self.count.nbytes
+
+    @property
+    def n_events(self) -> int:
+        return int(self.count.sum(dtype=np.int64)) if len(self.count) else len(self)
 
 
 def join_batches(batches: Sequence[Batch]) -> Batch:
@@ -47,12 +54,13 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
     if not filled:
         return Batch(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), dropped)
     if len(filled) == 1:
-        return Batch(filled[0].sender, filled[0].receiver, filled[0].time, dropped)
+        return replace(filled[0], dropped=dropped)
     return Batch(
-        _join_ids([batch.sender for batch in filled]),
-        _join_ids([batch.receiver for batch in filled]),
+        join_ids([batch.sender for batch in filled]),
+        join_ids([batch.receiver for batch in filled]),
         np.concatenate([batch.time for batch in filled]),
         dropped,
+        np.concatenate([batch.count for batch in filled]),
     )
 
 
@@ -63,7 +71,8 @@ def as_text(ids: Ids) -> pa.ChunkedArray:
     return ids.cast(pa.string())
 
 
-def _join_ids(columns: list[Ids]) -> Ids:
+def join_ids(columns: list[Ids]) -> Ids:
+    """Put columns of ids end to end, as text if any is."""
     if all(isinstance(column, np.ndarray) for column in columns):
         return np.concatenate(columns)
     if len({getattr(column, "type", None) for column in columns}) > 1:

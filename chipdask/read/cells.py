@@ -1,7 +1,8 @@
 """Look at Arrow columns of text through their bytes, and make such columns from Python values."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,18 @@ SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
 def is_text(kind: pa.DataType) -> bool:
     """Whether this is one of Arrow's string types."""
     return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def is_list(kind: pa.DataType) -> bool:
+    """Whether this is one of Arrow's list types."""
+    return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType) and (
+        not pa.types.is_map(kind)
+    )
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    """Which values hold a match of an RE2 pattern."""
+    return flags(pc.match_substring_regex(text, pattern))
 
 
 def flags(column: pa.Array) -> np.ndarray:
@@ -44,6 +57,24 @@ def trimmed(text: pa.Array) -> pa.Array:
         _, offsets = text_bytes(text)
     empty = offsets[1:] == offsets[:-1]
     return pc.if_else(empty, pa.scalar(None, text.type), text) if empty.any() else text
+
+
+def to_column(values: Sequence[Any], lists: tuple[type, ...] = (list,)) -> pa.Array:
+    """Python values as integers if all are and otherwise as text, in lists if any is a list."""
+    if any(isinstance(value, lists) for value in values):
+        cells: list[Any] = [
+            v if isinstance(v, lists) else () if spell_one(v) is None else (v,) for v in values
+        ]
+        offsets = np.cumsum([0, *map(len, cells)])
+        items = [*chain.from_iterable(cells)]
+        inner = to_column(items, ())
+        # Records are no ids, and stay records so that they are refused as such.
+        if any(isinstance(item, dict | list) for item in items):
+            inner = pa.StructArray.from_arrays([inner], ["record"])
+        return pa.LargeListArray.from_arrays(offsets, inner)
+    if all(v is None or (type(v) in (int, np.int64) and -(2**63) <= v < 2**63) for v in values):
+        return pa.array(values, pa.int64())
+    return spell(values)
 
 
 def spell(values: Iterable[Any]) -> pa.Array:

@@ -27,10 +27,15 @@ class EventLog:
     start, end
         The offsets between which events are kept, both included; None for no limit.
     drop_duplicates
-        Whether a fit should keep only one of several events with the same pair and time.
+        Whether a fit should keep only one of several rows with the same pair, time and count.
     description
         JSON-safe facts with no secrets: `sources`, `n_files`, `format`, the `columns` taken,
-        and `notes` on what was assumed.
+        how ids were read (`two_sided`, `literal_ids`, `receiver_separator`), and `notes` on what
+        was assumed.
+    two_sided
+        Whether senders and receivers are different nodes, even where their ids are equal.
+    counted
+        Whether a column says how many events each row stands for.
     """
 
     parts: tuple[Delayed, ...]
@@ -40,7 +45,11 @@ class EventLog:
     end: float | None = None
     drop_duplicates: bool = False
     description: dict[str, Any] = field(default_factory=dict)
+    two_sided: bool = False
+    counted: bool = False
     _digest: str | None = None
+    _ids: str | None = None
+    """Either "integers" or "text", if that is certain without reading every row."""
 
     def __repr__(self) -> str:
         sources = ", ".join(self.description.get("sources", []))
@@ -55,10 +64,11 @@ class EventLog:
     def compute(self) -> pd.DataFrame:
         """Read every event into memory, as the columns sender, receiver and time.
 
-        `attrs["dropped"]` counts the rows left out, by reason.
+        A log with counts has the column count too. `attrs["dropped"]` counts the rows left out,
+        by reason.
         """
         batch = join_batches(dask.compute(*self.parts))
-        frame = _to_frame(batch, self.clock, text=not isinstance(batch.sender, np.ndarray))
+        frame = _to_frame(batch, self.clock, _has_text(batch), self.counted)
         dropped = dict(batch.dropped)
         if self.drop_duplicates:
             frame = frame.drop_duplicates(ignore_index=True)
@@ -70,15 +80,18 @@ class EventLog:
     def to_dask(self) -> Any:
         """The events as a Dask frame with the columns sender, receiver and time.
 
-        This reads the log once, because one text id anywhere makes every id text.
+        One text id anywhere makes every id text, so this reads the log once if the first ids are
+        numbers and the files do not declare their type.
         """
         import dask.dataframe as dd
 
-        text = any(dask.compute(*map(dask.delayed(_has_text, pure=False), self.parts)))
+        text = self._ids == "text"
+        if self._ids is None:
+            text = any(dask.compute(*map(dask.delayed(_has_text, pure=False), self.parts)))
         convert = dask.delayed(_to_frame, pure=False)
         frame = dd.from_delayed(
-            [convert(part, self.clock, text) for part in self.parts],
-            meta=_to_frame(join_batches([]), self.clock, text),
+            [convert(part, self.clock, text, self.counted) for part in self.parts],
+            meta=_to_frame(join_batches([]), self.clock, text, self.counted),
             verify_meta=False,
         )
         return frame.drop_duplicates() if self.drop_duplicates else frame
@@ -88,11 +101,14 @@ def _has_text(batch: Batch) -> bool:
     return not isinstance(batch.sender, np.ndarray)
 
 
-def _to_frame(batch: Batch, clock: Clock, text: bool) -> pd.DataFrame:
+def _to_frame(batch: Batch, clock: Clock, text: bool, counted: bool) -> pd.DataFrame:
     sender, receiver = (
         as_text(ids).to_pandas() if text else ids for ids in (batch.sender, batch.receiver)
     )
-    return pd.DataFrame({"sender": sender, "receiver": receiver, "time": _times(batch.time, clock)})
+    frame = pd.DataFrame(
+        {"sender": sender, "receiver": receiver, "time": _times(batch.time, clock)}
+    )
+    return frame.assign(count=batch.count.astype(np.int64)) if counted else frame
 
 
 def _times(offsets: np.ndarray, clock: Clock) -> Any:

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from chipdask.errors import as_flag
 from chipdask.read.batch import join_batches
 from chipdask.read.cleaning import clean
-from chipdask.read.columns.choosing import label
+from chipdask.read.columns.asking import label
 from chipdask.read.columns.guessing import profile
 from chipdask.read.options import Options
 from chipdask.read.planning.plan import Plan, plan_reading
+from chipdask.read.times.epochs import are_spreadsheet_days, epoch_unit
 
 _EVENTS_SHOWN = 5
 _FILES_SHOWN = 5
 _EFFORT_READ_WHOLE = 1_000_000
-_EPOCH_UNITS = {"ns": 3e17, "us": 3e14, "ms": 3e11, "s": 3e8}
 
 
 def preview(source: Any, **choices: Any) -> dict[str, Any]:
@@ -40,10 +41,11 @@ def preview(source: Any, **choices: Any) -> dict[str, Any]:
         "all_columns": [label(table, position) for position in range(len(table.names))],
         "ids": "integers" if isinstance(batch.sender, np.ndarray) else "text",
         "times": _kind_of_time(plan),
+        "timezone": clock.timezone,
         "sample": {
             "is_whole": is_whole,
             "n_rows": n_rows,
-            "n_events": len(batch),
+            "n_events": batch.n_events,
             "dropped": batch.dropped,
             "first_time": ends[0],
             "last_time": ends[1],
@@ -68,8 +70,9 @@ def _kind_of_time(plan: Plan) -> str:
         return "dates, in UTC unless they name a zone"
     if clock.seconds_per_unit is not None:
         return f"numbers, in units of {clock.show_duration(1)}"
-    found = profile(choice.table.sample(choice.positions[2]))
-    if not found.is_epoch:
-        return "numbers, in a unit that --time-unit can name"
-    unit = next(unit for unit, least in _EPOCH_UNITS.items() if found.numbers.max() >= least)
-    return f"numbers; if they count from 1970, --time-unit {unit} shows them as dates"
+    numbers, flag = profile(choice.sample_times()).numbers, as_flag("time_unit", None)
+    if are_spreadsheet_days(numbers):
+        return f"numbers; if they are a spreadsheet's dates, {flag} d shows them so"
+    if len(numbers) and (unit := epoch_unit(*np.quantile(numbers, [0.1, 0.9], method="nearest"))):
+        return f"numbers; if they count from 1970, {flag} {unit} shows them as dates"
+    return f"numbers, in a unit that {flag} can name"

@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 import pyarrow as pa
 
 from chipdask.read.sources.files import File
+from chipdask.read.times.clock import Clock
 from chipdask.read.times.offsets import Notation
 
 PART_ROWS = 2_000_000
@@ -17,13 +18,41 @@ _Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
+class Roles:
+    """The order of the chosen columns: sender, receivers, any count, and the parts of the time."""
+
+    n_receivers: int = 1
+    counted: bool = False
+
+    @property
+    def n_ids(self) -> int:
+        return 1 + self.n_receivers
+
+    @property
+    def first_time(self) -> int:
+        return self.n_ids + self.counted
+
+    def time(self, columns: Sequence[_Item]) -> Sequence[_Item]:
+        return columns[self.first_time :]
+
+
+@dataclass(frozen=True)
 class Rules:
     """What every task needs to know of the whole log. `start` and `end` are offsets."""
 
     notation: Notation
+    roles: Roles
     start: float | None = None
     end: float | None = None
     skip_bad_rows: bool = False
+    two_sided: bool = False
+    literal_ids: bool = False
+    receiver_separator: str | None = None
+
+    @classmethod
+    def lenient(cls, roles: Roles) -> "Rules":
+        """For a look at the stored rows before anything is settled."""
+        return cls(Notation(Clock()), roles, skip_bad_rows=True)
 
     @property
     def has_window(self) -> bool:
@@ -43,7 +72,7 @@ class Rows:
     Attributes
     ----------
     columns
-        Sender, receiver and time; a fourth holds the time of day when the third holds only days.
+        In the order of `Roles`. The time has several if its day and time of day are apart.
     locate
         Names the place of a row, such as "log.csv, line 12". It may be slow.
     untyped
@@ -88,6 +117,10 @@ class Table(ABC):
         Where it is stored; None for a frame.
     is_empty
         Whether it is known to have no rows.
+    untyped
+        As for `Rows`.
+    two_sided
+        Whether the file itself says that its senders and receivers are of different kinds.
     """
 
     name: str
@@ -96,6 +129,8 @@ class Table(ABC):
     notes: Sequence[str] = ()
     file: File | None = None
     is_empty: bool = False
+    untyped: bool = False
+    two_sided: bool = False
 
     def kind(self, position: int) -> pa.DataType | None:
         """The type of a column, if the format declares one."""

@@ -6,12 +6,13 @@ from math import ceil
 import numpy as np
 
 from chipdask.engine import Engine, Step, call, exchange, fold, from_delayed, stage
-from chipdask.errors import ChipdaskError, InputError, warn
+from chipdask.errors import ChipdaskError, InputError, as_flag, option, spell, warn
 from chipdask.read import EventLog
 from chipdask.shard import grouping
-from chipdask.shard.grouping import Census, Tally
+from chipdask.shard.census import Census, encode, make_codebook, merge_censuses
+from chipdask.shard.grouping import Tally
 from chipdask.shard.keys import KeyCollision, user_ids
-from chipdask.shard.layout import ShardedLog
+from chipdask.shard.layout import ShardedLog, sided_ids
 from chipdask.shard.oddities import find_oddities
 
 SHARD_EVENTS = 2_000_000
@@ -28,17 +29,20 @@ class _Grouped:
 
 
 def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
-    """Read a log and leave it on the workers, grouped by pair."""
-    engine = Engine.current()
+    """Read a log and leave it on the workers, grouped by pair.
+
+    A two-sided log's events all run one way, so for it `undirected` changes nothing.
+    """
+    engine, undirected = Engine.current(), undirected and not events.two_sided
     with stage("shuffle"):
         grouped = _shuffle(engine, events, undirected)
         census, tally = grouped.census, grouped.tally
         dropped = dict(tally.dropped)
         if events.drop_duplicates and census.repeats:
             dropped["duplicate"] = census.repeats
-        if census.n_events + dropped.get("duplicate", 0) != tally.n_events:
+        if census.n_rows + dropped.get("duplicate", 0) != tally.n_rows:
             raise ChipdaskError(
-                f"The shuffle returned {census.n_events:,} of {tally.n_events:,} events; "
+                f"The shuffle returned {census.n_rows:,} of {tally.n_rows:,} rows; "
                 "check that the input did not change during the run."
             )
         if not census.n_events:
@@ -46,20 +50,24 @@ def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
         start = census.first if events.start is None else events.start
         end = census.last if events.end is None else events.end
         if not 0 < end - start < np.inf:
+            check = f"check that {option('time')} names the right column."
             raise InputError(
                 f"All events are at one instant ({events.clock.show(start)}), so no rate can be "
-                "estimated; check that --time names the right column."
+                f"estimated; {check}"
                 if end == start
-                else "The times span more than a float can hold; check the --time column."
+                else f"The times span more than a float can hold; {check}"
             )
-        shards = encode_shards(engine, grouped.shards, grouped.held_census)
-    oddities = find_oddities(census, events)
+        shards = encode_shards(engine, grouped.shards, grouped.held_census, census)
+    ids = user_ids(census.nodes.astype(np.int64), tally.names)
+    if events.two_sided:
+        ids = sided_ids(ids, user_ids(census.receivers.astype(np.int64), tally.names))
+    oddities = find_oddities(census, ids, events)
     for message in oddities:
         warn(message)
     return ShardedLog(
         engine=engine,
         shards=shards,
-        ids=user_ids(census.nodes.astype(np.int64), tally.names),
+        ids=ids,
         clock=events.clock,
         start=start,
         end=end,
@@ -68,15 +76,15 @@ def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
         n_pairs=census.n_pairs,
         resolution=min(census.resolution, end - start),
         dropped=dropped,
-        warnings=oddities,
+        warnings=tuple(spell(message, as_flag) for message in oddities),
         source=events.description,
     )
 
 
-def encode_shards(engine: Engine, shards: list[Step], census: Step) -> list[Step]:
+def encode_shards(engine: Engine, shards: list[Step], held: Step, census: Census) -> list[Step]:
     """Hold the shards with their nodes renumbered from zero, in the order of the census."""
-    book = call(grouping.make_codebook, census)
-    return engine.hold([call(grouping.encode, shard, book) for shard in shards])
+    book = call(make_codebook, held, census.checksums)
+    return engine.hold([call(encode, shard, book) for shard in shards])
 
 
 def count_shards(n_events: int, slots: int) -> int:
@@ -93,8 +101,9 @@ def _shuffle(engine: Engine, events: EventLog, undirected: bool) -> _Grouped:
     for salt in range(SALTS):
         packed = [call(grouping.pack, batch, n_shards, salt) for batch in batches]
         arrivals = exchange(engine, [p.part("parcels") for p in packed], n_shards)
-        groups = [call(grouping.group, a, undirected, events.drop_duplicates) for a in arrivals]
-        census = fold(grouping.merge_censuses, [g.part("census") for g in groups])
+        settings = (undirected, events.two_sided, events.drop_duplicates)
+        groups = [call(grouping.group, runs, *settings) for runs in arrivals]
+        census = fold(merge_censuses, [g.part("census") for g in groups])
         tally = fold(grouping.merge_tallies, [p.part("tally") for p in packed])
         try:
             held, found = engine.run([census, *(g.part("shard") for g in groups)], [tally, census])
@@ -110,7 +119,7 @@ def _why_empty(dropped: dict[str, int]) -> str:
     if set(dropped) == {"self_loop"}:
         return (
             f"The log has only self-loops ({dropped['self_loop']:,} rows); "
-            "check that --sender and --receiver name different columns."
+            f"check that {option('sender')} and {option('receiver')} name different columns."
         )
     reasons = ", ".join(f"{rows:,} {why.replace('_', ' ')}" for why, rows in dropped.items())
     return f"The log has no events left after dropping rows ({reasons})."

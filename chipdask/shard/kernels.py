@@ -1,7 +1,9 @@
 """Compiled loops that key, route and group events.
 
 A record is `(sender, receiver, time bits)`, or two words with both keys in the first when they fit
-in 32 bits each. One hash of the unordered pair gives the shard (its top bits), the bucket within
+in 32 bits each, or `(sender, receiver, count bits, time bits)` in a log with counts.
+
+One hash of the unordered pair gives the shard (its top bits), the bucket within
 the shard (its low bits) and the slot in the bucket's table (its middle bits).
 """
 
@@ -83,7 +85,12 @@ def distinct_hashed(
 
 @kernel
 def route(
-    sender: np.ndarray, receiver: np.ndarray, time: np.ndarray, n_shards: int, records: np.ndarray
+    sender: np.ndarray,
+    receiver: np.ndarray,
+    time: np.ndarray,
+    count: np.ndarray,
+    n_shards: int,
+    records: np.ndarray,
 ) -> np.ndarray:
     """Fill `records`, sorted by shard and otherwise in order, and return the shards' bounds."""
     shard = np.empty(len(time), np.uint32)
@@ -97,7 +104,7 @@ def route(
     for index in range(n_shards):
         cursor[index] = bounds[index]
         bounds[index + 1] += bounds[index]
-    narrow = records.shape[1] == 2
+    narrow, last = records.shape[1] == 2, records.shape[1] - 1
     for row in range(len(time)):
         place = cursor[shard[row]]
         cursor[shard[row]] += _U(1)
@@ -107,7 +114,9 @@ def route(
         else:
             records[place, 0] = sender[row]
             records[place, 1] = receiver[row]
-            records[place, 2] = bits_of(time[row])
+            if last == 3:
+                records[place, 2] = bits_of(count[row])
+            records[place, last] = bits_of(time[row])
     return bounds
 
 
@@ -141,7 +150,9 @@ def fill_buckets(
             out[place, 0], out[place, 1] = records[row, 0], records[row, 1]
         else:
             out[place, 0], out[place, 1] = _endpoints(records, row)
-            out[place, 2] = records[row, records.shape[1] - 1]
+            if out.shape[1] == 4:
+                out[place, 2] = records[row, 2] if records.shape[1] == 4 else bits_of(1.0)
+            out[place, out.shape[1] - 1] = records[row, records.shape[1] - 1]
 
 
 @kernel
@@ -149,12 +160,17 @@ def group_buckets(
     records: np.ndarray,
     ends: np.ndarray,
     undirected: bool,
+    two_sided: bool,
     low: np.ndarray,
     high: np.ndarray,
     bounds: np.ndarray,
     time: np.ndarray,
+    count: np.ndarray,
 ) -> int:
-    """Group each cache-sized bucket by pair and direction, keeping the order. Returns the pairs."""
+    """Group each cache-sized bucket by pair and direction, keeping the order. Returns the pairs.
+
+    With two sides, `low` is the sender whichever key is smaller.
+    """
     largest, first = 0, 0
     for stop in ends:
         largest, first = max(largest, stop - first), stop
@@ -176,7 +192,8 @@ def group_buckets(
         before = pairs
         for row in range(first, stop):
             sender, receiver = _endpoints(records, row)
-            a, b = min(sender, receiver), max(sender, receiver)
+            turned = (sender > receiver) & (not two_sided)
+            a, b = (receiver if turned else sender), (sender if turned else receiver)
             slot = (pair_hash(a, b) >> _U(16)) & mask
             while True:
                 # Writing the pair first, and keeping it only if the slot was free, saves a branch
@@ -189,7 +206,7 @@ def group_buckets(
                 slot = (slot + _U(1)) & mask
             table[slot] = pair
             pairs += free
-            index = _U(2 * (pair - before) + ((sender > receiver) & (not undirected)))
+            index = _U(2 * (pair - before) + (turned & (not undirected)))
             run[row - first] = index
             cursor[index] += 1
         place = first
@@ -201,6 +218,8 @@ def group_buckets(
         for row in range(first, stop):
             slot_of_run = run[row - first]
             time[cursor[slot_of_run]] = float_of(records[row, records.shape[1] - 1])
+            if records.shape[1] == 4:
+                count[cursor[slot_of_run]] = float_of(records[row, 2])
             cursor[slot_of_run] += 1
         first = stop
     return pairs
@@ -218,6 +237,24 @@ def sort_short_runs(bounds: np.ndarray, time: np.ndarray, longest: int) -> None:
                     time[place] = time[place - 1]
                     place -= 1
                 time[place] = value
+
+
+@kernel
+def sort_counted_runs(bounds: np.ndarray, time: np.ndarray, count: np.ndarray) -> None:
+    """Sort each run by time, and equal times by count."""
+    for run in range(len(bounds) - 1):
+        first, stop = bounds[run], bounds[run + 1]
+        gap = 1
+        while 3 * gap + 1 < stop - first:
+            gap = 3 * gap + 1
+        while gap:  # Shell's sort, which needs no memory and passes quickly over a sorted run.
+            for row in range(first + gap, stop):
+                value, place = (time[row], count[row]), row
+                while place - gap >= first and (time[place - gap], count[place - gap]) > value:
+                    time[place], count[place] = time[place - gap], count[place - gap]
+                    place -= gap
+                time[place], count[place] = value
+            gap //= 3
 
 
 @kernel
@@ -250,15 +287,15 @@ def index_keys(keys: np.ndarray, size: int) -> np.ndarray:
 
 @kernel
 def look_up(values: np.ndarray, keys: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """The position in `keys` of each value, all of which are there."""
+    """The position in `keys` of each value, or -1 for one that is not there."""
     codes = np.empty(len(values), np.int32)
     mask = _U(len(table) - 1)
     for row in range(len(values)):
         if row + 24 < len(values):
             prefetch(table, np.int64(mix(values[row + 24]) & mask))
-            prefetch(keys, table[mix(values[row + 12]) & mask])
+            prefetch(keys, max(table[mix(values[row + 12]) & mask], 0))
         slot = mix(values[row]) & mask
-        while keys[table[slot]] != values[row]:
+        while table[slot] >= 0 and keys[table[slot]] != values[row]:
             slot = (slot + _U(1)) & mask
         codes[row] = table[slot]
     return codes

@@ -13,7 +13,7 @@ import pandas as pd
 from chipdask.engine import Engine, call
 from chipdask.errors import ChipdaskError, warn
 from chipdask.read import Clock
-from chipdask.shard.layout import Shard, ShardedLog
+from chipdask.shard.layout import Shard, ShardedLog, sided_ids
 from chipdask.store import Checkpoint
 
 _INDEX = "shards"
@@ -31,7 +31,10 @@ def save_shards(log: ShardedLog, checkpoint: Checkpoint) -> None:
     sizes = log.engine.fetch_all(writes)
     facts = {f.name: getattr(log, f.name) for f in fields(log) if f.name not in _NOT_JSON}
     text = json.dumps({**facts, "clock": log.clock.to_dict()}, default=lambda value: value.item())
-    index = {"facts": np.array([text], object), "ids": log.ids.to_numpy(), "sizes": np.array(sizes)}
+    ids = log.ids.get_level_values("node").to_numpy()
+    index = {"facts": np.array([text], object), "ids": ids, "sizes": np.array(sizes)}
+    if log.receiving is not None:
+        index["receiving"] = log.receiving
     checkpoint.save(_INDEX, index)
 
 
@@ -53,7 +56,10 @@ def load_shards(checkpoint: Checkpoint) -> ShardedLog | None:
     facts.update(clock=Clock.from_dict(facts["clock"]), warnings=tuple(facts["warnings"]))
     for message in facts["warnings"]:
         warn(message)
-    return ShardedLog(engine, shards, pd.Index(index["ids"], name="node"), **facts)
+    ids = pd.Index(index["ids"], name="node")
+    if "receiving" in index:
+        ids = sided_ids(ids[~index["receiving"]], ids[index["receiving"]])
+    return ShardedLog(engine, shards, ids, **facts)
 
 
 def _names(n_shards: int) -> list[str]:

@@ -10,6 +10,7 @@ from chipdask.engine import call, fold, share, total
 from chipdask.errors import InputError
 from chipdask.shard import grouping, kernels
 from chipdask.shard.build import encode_shards
+from chipdask.shard.census import Census, merge_censuses, take_census
 from chipdask.shard.grouping import Counted
 from chipdask.shard.layout import Shard, ShardedLog
 
@@ -40,20 +41,20 @@ def _among(shard: Shard, keep: np.ndarray) -> Counted:
 def _select(shard: Shard, keep: np.ndarray) -> Counted:
     part = grouping.select_events(shard, keep)
     _, repeats, resolution = kernels.survey_gaps(part.bounds, part.time)
-    return Counted(part, grouping.take_census(part, repeats, resolution))
+    return Counted(part, take_census(part, repeats, resolution))
 
 
 def _subset(
     log: ShardedLog, select: Callable[[Shard, Any], Counted], rule: Any
-) -> tuple[ShardedLog, grouping.Census]:
+) -> tuple[ShardedLog, Census]:
     parts = [call(select, shard, rule) for shard in log.shards]
-    merged = fold(grouping.merge_censuses, [part.part("census") for part in parts])
+    merged = fold(merge_censuses, [part.part("census") for part in parts])
     held, (census,) = log.engine.run([merged, *(part.part("shard") for part in parts)], [merged])
     if not census.n_events:
         raise InputError("No events are left in the chosen part of the log.")
     subset = replace(
         log,
-        shards=encode_shards(log.engine, held[1:], held[0]),
+        shards=encode_shards(log.engine, held[1:], held[0], census),
         ids=log.ids[census.nodes],
         n_events=census.n_events,
         n_pairs=census.n_pairs,
@@ -82,13 +83,15 @@ def time_of_event(log: ShardedLog, rank: int) -> float:
 
 
 def _within(shard: Shard, low: float, stop: float) -> np.ndarray:
-    return shard.time[(shard.time >= low) & (shard.time < stop)]
+    return (shard.time >= low) & (shard.time < stop)
 
 
 def _histogram(shard: Shard, edges: np.ndarray) -> np.ndarray:
-    return np.histogram(_within(shard, edges[0], edges[-1]), edges)[0]
+    rows = _within(shard, edges[0], edges[-1])
+    weights = shard.count[rows].astype(np.int64) if len(shard.count) else None
+    return np.histogram(shard.time[rows], edges, weights=weights)[0]
 
 
 def _span(shard: Shard, low: float, stop: float) -> tuple[float, float]:
-    times = _within(shard, low, stop)
+    times = shard.time[_within(shard, low, stop)]
     return times.min(initial=np.inf), times.max(initial=-np.inf)

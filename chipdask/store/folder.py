@@ -189,4 +189,4 @@ def as_input_error() -> Iterator[None]:
     except (InputError, DiskFull):
         raise
     except ChipdaskError as error:
-        raise InputError(str(error)) from None
+        raise InputError(error.template) from None

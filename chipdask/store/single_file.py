@@ -3,7 +3,7 @@
 import os
 import posixpath
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 from chipdask.store.folder import Folder, Location, Options, as_input_error
 
 
@@ -40,7 +40,6 @@ def _vacancy(path: Location, overwrite: bool, storage_options: Options) -> tuple
         raise InputError(f"{folder.show(name)} is a folder. Give the name of a file.")
     if kind and not overwrite:
         raise InputError(
-            f"{folder.show(name)} already exists. Use --overwrite (overwrite=True in Python) "
-            "to replace it."
+            f"{folder.show(name)} already exists. Use {option('overwrite', True)} to replace it."
         )
     return folder, name

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from chipdask.errors import ChipdaskError, InputError
+from chipdask.errors import ChipdaskError, InputError, option
 from chipdask.store import swap
 from chipdask.store.folder import Folder, Location, Options, as_input_error, is_partial
 from chipdask.store.lock import locked
@@ -63,8 +63,8 @@ def reserve(
             _refuse_foreign(folder, *_USUAL_FILES)
             if not overwrite and folder.kind(MANIFEST):
                 raise InputError(
-                    f"{folder.shown} already holds a finished result. Use --overwrite "
-                    "(overwrite=True in Python) to replace it."
+                    f"{folder.shown} already holds a finished result. Use "
+                    f"{option('overwrite', True)} to replace it."
                 )
             folder.probe()
         yield Slot(folder, confirm_lock)

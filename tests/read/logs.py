@@ -1,9 +1,14 @@
 """Small logs to write in many forms, and a way to compare what comes back."""
 
+import re
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
+import pytest
 
-from chipdask import read_events
+from chipdask import InputError, read_events
+from chipdask.errors import as_flag
 
 NAMES = ["ann", "José", "Zoë Müller", "007", "7", "NA", "null", "O'Neil", "0x1F", "Smith, J"]
 
@@ -37,6 +42,14 @@ def rows(frame):
 
 def events(source, **options):
     return rows(read_events(source, **options).compute())
+
+
+@contextmanager
+def refused(pattern):
+    """Expect an error that the command line would word so."""
+    with pytest.raises(InputError) as caught:
+        yield
+    assert re.search(pattern, caught.value.spelled(as_flag)), caught.value.spelled(as_flag)
 
 
 def dropped(source, **options):

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from chipdask import InputError, read_events
-from tests.read.logs import dropped, events, named, numbered, rows
+from chipdask.errors import as_flag
+from tests.read.logs import dropped, events, named, numbered, refused, rows
 
 
 def taken(source, **options):
@@ -34,7 +35,7 @@ def test_usual_names_are_known_in_any_order(names):
     frame = numbered().set_axis(names.split(","), axis=1).assign(weight=1.5)
     log = read_events(frame.iloc[:, ::-1])
     assert list(log.description["columns"].values()) == names.split(",")
-    assert not log.description["notes"]
+    assert log.two_sided == bool(log.description["notes"]) == names.startswith("user_id")
 
 
 def test_an_id_is_preferred_to_a_name_and_a_full_time_to_a_day():
@@ -55,21 +56,21 @@ def test_a_source_that_is_no_node_is_passed_over():
 
 def test_two_times_stop_with_the_rows_and_the_options():
     frame = named().rename(columns={"time": "sent_at"}).eval("received_at = sent_at")
-    with pytest.raises(InputError, match=r"(?s)sender \| receiver.*2024.*--time sent_at.*received"):
+    with refused(r"(?s)sender \| receiver.*2024.*--time sent_at.*received"):
         read_events(frame)
     assert taken(frame, time="RECEIVED_AT")[2] == "received_at"
 
 
 def test_two_unnamed_times_stop(write):
     frame = numbered().assign(time=np.arange(80) * 60 + 1_700_000_000).eval("end = time + 5")
-    with pytest.raises(InputError, match=r"(?s)--receiver 2 --time 3.*--receiver 2 --time 4"):
+    with refused(r"(?s)--receiver 2 --time 3.*--receiver 2 --time 4"):
         read_events(write(bare(frame)))
 
 
 def test_an_amount_beside_a_counter_stops(write):
     rng = np.random.default_rng(0)
     frame = numbered().assign(time=rng.random(80) * 90, tick=np.cumsum(rng.integers(1, 90, 80)))
-    with pytest.raises(InputError, match="more than one way"):
+    with refused("more than one way"):
         read_events(write(bare(frame)))
 
 
@@ -80,7 +81,7 @@ def test_edges_sorted_by_sender_are_never_read_as_time_first(write):
     try:
         assert taken(path) == ["column 1", "column 2", "column 3"]
     except InputError as error:
-        assert "--sender 1 --receiver 2 --time 3" in str(error)
+        assert "--sender 1 --receiver 2 --time 3" in error.spelled(as_flag)
 
 
 def test_phone_numbers_are_not_taken_for_epoch_seconds(write):
@@ -165,7 +166,7 @@ def test_every_part_of_a_time_counts_once(write, text):
     ["year,month,day\n1,2,1990,1,5", "date,hour\n1,2,2024-01-01,5", "date,time\n1,2,20240101,930"],
 )
 def test_a_time_in_numeric_parts_is_not_read_by_one_of_them(write, text):
-    with pytest.raises(InputError, match="spread over the columns"):
+    with refused("spread over the columns"):
         read_events(write(f"from,to,{text}"))
 
 
@@ -181,7 +182,7 @@ def test_a_time_in_numeric_parts_is_not_read_by_one_of_them(write, text):
     ],
 )
 def test_a_missing_column_lists_those_found(write, columns, options, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read_events(write(f"{columns}\nann,red,1.5\nbob,blue,2.5\nann,red,3.5\n"), **options)
 
 

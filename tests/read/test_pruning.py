@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chipdask import DataWarning, InputError, read_events
+from chipdask import DataWarning, read_events
 from chipdask.read.planning import pruning
-from tests.read.logs import events, numbered, rows
+from tests.read.logs import events, numbered, refused, rows
 
 DAY = 86_400
 JANUARY = 1_704_067_200
@@ -88,7 +88,7 @@ def test_a_broken_file_matters_only_near_the_window(put, lake):
     with pytest.warns(DataWarning, match=r"2024-01-20.*cannot be read"):
         assert events(lake, **WINDOW) == in_window(days)
     put(6, b"PAR1\0")
-    with pytest.raises(InputError, match=r"2024-01-06.*corrupt"):
+    with refused(r"2024-01-06.*corrupt"):
         read_events(lake, **WINDOW)
 
 
@@ -103,7 +103,7 @@ def test_a_long_history_is_left_unopened(put, lake, monkeypatch):
 
 def test_a_window_that_misses_every_file(put, lake):
     put(1, day_of(1)), put(2, day_of(2))
-    with pytest.raises(InputError, match="no events within --start 2024-01-05 and --end"):
+    with refused("no events within --start 2024-01-05 and --end"):
         read_events(lake, **WINDOW)
 
 

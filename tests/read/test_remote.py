@@ -12,8 +12,8 @@ import pyarrow as pa
 import pytest
 from deltalake import DeltaTable, TableFeatures, write_deltalake
 
-from chipdask import DataWarning, InputError, read_events
-from tests.read.logs import events, named, numbered, rows
+from chipdask import DataWarning, read_events
+from tests.read.logs import events, named, numbered, refused, rows
 from tests.s3_server import s3  # noqa: F401
 
 
@@ -34,7 +34,7 @@ def edited_table(path, **options):
 def test_a_delta_table_has_only_its_live_rows(tmp_path):
     expected = edited_table(tmp_path / "lake" / "my table")
     assert events(tmp_path / "lake" / "my table") == events(tmp_path / "lake") == expected
-    with pytest.raises(InputError, match="Delta table, whose files may hold deleted rows"):
+    with refused("Delta table, whose files may hold deleted rows"):
         read_events(tmp_path / "lake" / "my table" / "*" / "*.parquet")
 
 
@@ -57,7 +57,7 @@ def test_a_delta_feature_is_refused_only_when_it_is_in_use(tmp_path):
     removal = {"remove": {"path": added["path"], "dataChange": True}}
     addition = {"add": added | {"deletionVector": vector | {"offset": 1}}}
     (log / f"{2:020d}.json").write_text(f"{json.dumps(removal)}\n{json.dumps(addition)}\n")
-    with pytest.raises(InputError, match="Delta table"):
+    with refused("Delta table"):
         read_events(tmp_path)
 
 
@@ -117,7 +117,7 @@ def test_s3_ranges_globs_changes_and_mistakes(s3, small_blocks):  # noqa: F811
     s3.fs.pipe(f"{s3.url}/lake/b.csv", named().to_csv().encode())
     assert read_events(f"{s3.url}/lake/*.csv", **options).fingerprint() != log.fingerprint()
     for url in (f"{s3.url}/nothing.csv", "s3://no-such-bucket/lake"):
-        with pytest.raises(InputError, match=f"{url} does not exist"):
+        with refused(f"{url} does not exist"):
             read_events(url, **options)
 
 

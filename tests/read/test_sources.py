@@ -18,11 +18,11 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from chipdask import DataWarning, InputError, read_events
+from chipdask import DataWarning, read_events
 from chipdask.read.formats.text.lines import MAX_LINE
 from chipdask.read.sources import compression
 from chipdask.read.sources.files import File
-from tests.read.logs import events, numbered, rows
+from tests.read.logs import events, numbered, refused, rows
 
 CSV = numbered(3000).to_csv(index=False).encode()
 
@@ -52,7 +52,7 @@ def test_only_a_file_unlike_the_logs_is_left_out_for_having_two_columns(write, t
     with pytest.warns(DataWarning, match="people.csv"):
         assert len(events(tmp_path / "lake")) == 3000
     write("1,2\n2,3\n3,4\n", "lake/day-2.csv")
-    with pytest.raises(InputError, match=r"day-2\.csv needs three columns"):
+    with refused(r"day-2\.csv needs three columns"):
         read_events(tmp_path / "lake")
 
 
@@ -71,19 +71,19 @@ def test_only_a_file_unlike_the_logs_is_left_out_for_having_two_columns(write, t
 )
 def test_a_source_that_is_no_log(source, message, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read_events(source)
 
 
 @pytest.mark.parametrize("content", ["", "\n\n", "sender,receiver,time\n", "# nothing\n", "[]"])
 def test_an_empty_log(write, content):
-    with pytest.raises(InputError, match=r"no events: .*log\.csv has no rows"):
+    with refused(r"no events: .*log\.csv has no rows"):
         read_events(write(content))
 
 
 def test_a_pipe_is_refused_without_waiting_on_it(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    with pytest.raises(InputError, match="pipe or stream"):
+    with refused("pipe or stream"):
         read_events(tmp_path / "pipe")
 
 
@@ -107,7 +107,7 @@ def whole_files():
 def test_a_truncated_file_is_named_even_when_skipping_bad_rows(write, share):
     for suffix, content in whole_files().items():
         path = write(content[: int(len(content) * share)], f"log.{suffix}")
-        with pytest.raises(InputError, match=f"log.{suffix} is truncated or corrupt"):
+        with refused(f"log.{suffix} is truncated or corrupt"):
             events(path, skip_bad_rows=True)
 
 
@@ -115,7 +115,7 @@ def test_a_truncated_file_is_named_even_when_skipping_bad_rows(write, share):
 def test_damage_in_the_middle_is_named(write, suffix):
     content = bytearray(whole_files()[suffix])
     content[len(content) * 3 // 4] ^= 0xFF
-    with pytest.raises(InputError, match=f"log.{suffix}.* is truncated or corrupt"):
+    with refused(f"log.{suffix}.* is truncated or corrupt"):
         events(write(bytes(content), f"log.{suffix}"), skip_bad_rows=True)
 
 
@@ -130,7 +130,7 @@ def test_damage_in_the_middle_is_named(write, suffix):
     ids=["noise", "pickle", "page", "misnamed"],
 )
 def test_other_formats_are_named(write, name, content, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read_events(write(content, name))
 
 
@@ -151,7 +151,7 @@ def test_runaway_input_is_refused_in_bounded_memory(write, start, filler, messag
     path = write(gzip.compress(start) + endless)
     tracemalloc.start()
     try:
-        with pytest.raises(InputError, match=message), dask.config.set(scheduler="sync"):
+        with refused(message), dask.config.set(scheduler="sync"):
             events(path)
         assert tracemalloc.get_traced_memory()[1] < 150 * 2**20
     finally:
@@ -162,7 +162,7 @@ def test_what_is_within_the_limits_is_read(write):
     assert events(write(f"src,dst,t,body\n1,2,3,{'x' * (MAX_LINE - 6)}\n")) == [(1, 2, 3)]
     line = '{{"src":1,"dst":2,"t":3,"deep":{}}}\n'.format
     assert len(events(write(line("[" * 99 + "]" * 99) * 2))) == 2
-    with pytest.raises(InputError, match="line 2,001: JSON is nested"):
+    with refused("line 2,001: JSON is nested"):
         events(write(line(0) * 2000 + line("[" * 100 + "]" * 100)))
 
 
@@ -221,7 +221,7 @@ def test_a_dask_frame_is_computed_once_but_for_a_sample():
 def test_an_open_log_takes_no_more_options():
     log = read_events(numbered())
     assert read_events(log) is log
-    with pytest.raises(InputError, match="already open"):
+    with refused("already open"):
         read_events(log, start=5)
 
 
@@ -233,7 +233,7 @@ def test_one_sheet_is_chosen_or_asked_for(tmp_path):
     assert events(path) == rows(numbered())
     with pd.ExcelWriter(path, mode="a") as book:
         numbered(seed=1).to_excel(book, sheet_name="June")
-    with pytest.raises(InputError, match=r"'May', 'June'.*--sheet"):
+    with refused(r"'May', 'June'.*--sheet"):
         read_events(path)
     assert events(path, sheet="june") == events(path, sheet=3) == rows(numbered(seed=1))
 
@@ -241,7 +241,7 @@ def test_one_sheet_is_chosen_or_asked_for(tmp_path):
 def test_a_missing_extra_is_named(write, monkeypatch):
     path = write(whole_files()["xlsx"])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"chipdask\[xlsx\]"):
+    with refused(r"chipdask\[xlsx\]"):
         read_events(path)
 
 
@@ -252,5 +252,8 @@ def test_the_description_is_json(write):
         "n_files": 1,
         "format": "csv",
         "columns": {"sender": "sender", "receiver": "receiver", "time": "time"},
+        "two_sided": False,
+        "literal_ids": False,
+        "receiver_separator": None,
         "notes": [],
     }

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from chipdask import DataWarning, InputError, read_events
+from chipdask import DataWarning, read_events
 from chipdask.read import Clock
-from tests.read.logs import dropped, events
+from tests.read.logs import dropped, events, refused
 
 HEADER = "sender,receiver,time\n"
 
@@ -49,7 +49,7 @@ def test_an_id_is_one_node_whatever_its_type(write):
 
 
 def test_ids_that_a_float_has_rounded_are_refused():
-    with pytest.raises(InputError, match=r"row 1: the sender .* float too large"):
+    with refused(r"row 1: the sender .* float too large"):
         events(pd.DataFrame({"sender": [2.0**60], "receiver": [1], "time": [1]}))
 
 
@@ -88,26 +88,26 @@ def test_a_bad_row_stops_with_its_line_or_is_skipped(write, small_blocks, row, m
     lines = ["# note", HEADER.strip(), "", *(f"1,2,{n}.5" for n in range(300))]
     lines.insert(line - 1, row)
     path = write("\r\n".join(lines))
-    with pytest.raises(InputError, match=f"log.csv, line {line}: {message}.*--skip-bad-rows"):
+    with refused(f"log.csv, line {line}: {message}.*--skip-bad-rows"):
         events(path)
     assert events(path, skip_bad_rows=True) == [(1, 2, n + 0.5) for n in range(300)]
     assert dropped(path, skip_bad_rows=True) == {"bad_row": 1}
 
 
 @pytest.mark.parametrize(
-    "row", ['{"src":1,"dst"', '{"src":1,"dst":[2,3],"t":1}', '{"src":1,"dst":2,"t":"x"}', "5"]
+    "row", ['{"src":1,"dst"', '{"src":1,"dst":{"a":2},"t":1}', '{"src":1,"dst":2,"t":"x"}', "5"]
 )
 def test_a_bad_json_line_stops_with_its_line_or_is_skipped(write, small_blocks, row):
     good = '{"src":1,"dst":2,"t":1}\n' * 40
     path = write(f"{good}\n{row}\n{good}")
-    with pytest.raises(InputError, match=r"line 42: .*--skip-bad-rows"):
+    with refused(r"line 42: .*--skip-bad-rows"):
         events(path)
     assert dropped(path, skip_bad_rows=True) == {"bad_row": 1}
 
 
 def test_an_infinite_time_in_parquet_names_its_row(write):
     frame = pd.DataFrame({"sender": 1, "receiver": 2, "time": [1, 2, 3, np.inf]})
-    with pytest.raises(InputError, match="row 4: the time inf is infinite"):
+    with refused("row 4: the time inf is infinite"):
         events(write(frame.to_parquet(row_group_size=2)))
 
 
@@ -126,7 +126,7 @@ def test_numbers_in_any_notation(write, written, expected):
 
 def test_a_comma_that_could_be_either_mark_is_asked_about(write):
     path = write(log_of(["1,234", "2,500"]))
-    with pytest.raises(InputError, match=r"'1,234' could mark decimals or thousands.*--decimal"):
+    with refused(r"'1,234' could mark decimals or thousands.*--decimal"):
         read_events(path)
     assert times_in(path, decimal=".") == [1234, 2500]
 
@@ -153,7 +153,7 @@ def test_dates_in_any_notation(write, written):
 
 def test_a_format_reads_what_is_not_known(write):
     path = write(log_of(["2024 day 075"]))
-    with pytest.raises(InputError, match="--time-format"):
+    with refused("--time-format"):
         events(path)
     assert times_in(path, time_format="%Y day %j") == [pd.Timestamp("2024-03-15T00Z")]
 
@@ -175,7 +175,7 @@ def test_the_last_row_of_another_file_settles_the_day_order(write):
     ],
 )
 def test_an_unsettled_order_is_asked_about(write, written, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         read_events(write(log_of(written)))
 
 
@@ -225,23 +225,23 @@ def test_nanoseconds_survive_the_size_of_an_epoch(write, stored):
 
 def test_numbers_and_dates_need_a_unit_to_be_one_log(write):
     paths = write(log_of(["2024-01-01"]), "a"), write(log_of([1_704_067_260_000]), "b")
-    with pytest.raises(InputError, match=r"dates in .*a but numbers in .*b.*--time-unit"):
+    with refused(r"dates in .*a but numbers in .*b.*--time-unit"):
         read_events(paths)
     assert np.diff(times_in(paths, time_unit="ms")) == [pd.Timedelta(minutes=1)]
 
 
 def test_epochs_in_different_units_are_refused(write):
     paths = write(log_of([1_704_067_200]), "a"), write(log_of([1_704_067_260_000]), "b")
-    with pytest.raises(InputError, match="different units"):
+    with refused("different units"):
         read_events(paths)
 
 
 def test_a_window_of_dates_needs_the_unit_of_numbers(write):
     path = write(log_of([1_704_067_200, 1_704_153_600]))
-    with pytest.raises(InputError, match=r"--start '2024-01-02' is a date.*--time-unit"):
+    with refused(r"--start '2024-01-02' is a date.*--time-unit"):
         read_events(path, start="2024-01-02")
     assert times_in(path, start="2024-01-02", time_unit="s") == [1_704_153_600]
-    with pytest.raises(InputError, match="--start 5 must be before --end 1"):
+    with refused("--start 5 must be before --end 1"):
         read_events(path, start=5, end=1)
 
 
@@ -250,7 +250,7 @@ def test_two_logs_of_dates_share_their_instants(write):
         read_events(write(log_of([day]), day)).clock for day in ("2024-01-01", "2025-06-01")
     )
     assert other.offset("2024-03-01") + one.shift_from(other) == one.offset("2024-03-01")
-    with pytest.raises(InputError, match="same kind of time"):
+    with refused("same kind of time"):
         one.shift_from(Clock())
 
 
@@ -263,6 +263,6 @@ def test_a_western_code_page_is_guessed_aloud_even_far_into_a_file(write):
 @pytest.mark.parametrize(("name", "encoding"), [("Иван", "cp1251"), ("山田太郎", "shift_jis")])
 def test_other_code_pages_are_asked_for(write, name, encoding):
     path = write(f"{HEADER}a,b,1\n{name},b,2\n".encode(encoding))
-    with pytest.raises(InputError, match=r"line 3: .*--encoding"):
+    with refused(r"line 3: .*--encoding"):
         events(path, skip_bad_rows=True)
     assert events(path, encoding=encoding)[1] == (name, "b", 2)

@@ -44,7 +44,9 @@ def batch_of(frame):
         else pa.array(frame[end].tolist(), pa.string())
         for end in COLUMNS[:2]
     ]
-    return Batch(*ends, frame["time"].to_numpy(np.float64))
+    return Batch(
+        *ends, frame["time"].to_numpy(np.float64), {}, np.array(frame.get("count", []), float)
+    )
 
 
 def sharded(frame, parts=1, undirected=False, **options):
@@ -67,11 +69,19 @@ def events_of(log):
     """Every event of the shards, in the shards' own order."""
     tables = []
     for shard in log.engine.fetch_all(log.shards):
-        ends, runs = np.column_stack([shard.low, shard.high]), shard.counts.ravel()
+        ends, runs = np.column_stack([shard.low, shard.high]), shard.lengths.ravel()
         sender, receiver = (np.repeat(e.ravel(), runs) for e in (ends, ends[:, ::-1]))
-        columns = [log.ids[sender], log.ids[receiver], shard.time]
-        tables.append(pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))))
+        nodes = log.ids.get_level_values("node")
+        table = pd.DataFrame(
+            {"sender": nodes[sender], "receiver": nodes[receiver], "time": shard.time}
+        )
+        tables.append(expanded(table.assign(count=shard.count)) if len(shard.count) else table)
     return pd.concat(tables)
+
+
+def expanded(frame):
+    """A row for each event of a frame with counts."""
+    return frame.iloc[np.repeat(np.arange(len(frame)), frame["count"].astype(int))][COLUMNS]
 
 
 def rows(frame, undirected=False):

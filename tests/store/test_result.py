@@ -39,7 +39,7 @@ def test_a_result_reads_back_and_holds_only_its_files(place):
 
 def test_a_finished_result_is_replaced_only_on_request(place):
     publish(place, OLD)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         publish(place, NEW, overwrite=False)
     assert store.open_result(place)[1] == OLD
     fsspec.get_mapper(place)["notes.txt"] = b"mine"

@@ -13,8 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from chipdask.read.cells import spell
+from chipdask.read.cells import is_list, spell
 from chipdask.read.times.dates import parse_dates
+from chipdask.read.times.epochs import epoch_unit
 from chipdask.read.times.numerals import parse_numbers
 from chipdask.read.times.offsets import present
 
@@ -24,6 +25,7 @@ TELLING = 0.6
 """The least `timeliness` that is evidence of a time, and `likeness` that is of a pair."""
 
 _TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[-+][\d:]+)?")
+_IP_ADDRESS = re.compile(r"(?:[01]?\d?\d|2[0-5]\d)(?:\.(?:[01]?\d?\d|2[0-5]\d)){3}")
 _AFTER_TIME = re.compile(r"[AaPp]\.?[Mm]\.?|[-+]\d\d:?\d\d|Z|UTC|GMT|[ECMP][SD]T|CES?T")
 
 
@@ -50,11 +52,10 @@ class Profile:
 
     @property
     def is_epoch(self) -> bool:
-        """Whether the numbers could be 1980 to 2050, in seconds or a thousandth of some unit."""
+        """Whether the numbers could be recent times since 1970, in seconds or a smaller unit."""
         if not self.is_numeric:
             return False
-        low, high = np.quantile(self.numbers, [0.1, 0.9], method="nearest")
-        return any(3e8 * unit <= low and high <= 2.5e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+        return epoch_unit(*np.quantile(self.numbers, [0.1, 0.9], method="nearest")) is not None
 
     @property
     def order(self) -> float:
@@ -77,6 +78,8 @@ def profile(sample: pa.Array) -> Profile:
     """Describe a sample of any type."""
     if pa.types.is_dictionary(sample.type):
         sample = sample.dictionary_decode()
+    if is_list(sample.type):
+        return profile(sample.flatten())
     nothing = np.empty(0)
     if pa.types.is_nested(sample.type):
         return Profile("blank", frozenset(), 0, nothing)
@@ -88,7 +91,7 @@ def profile(sample: pa.Array) -> Profile:
     values = frozenset(text.to_pylist())
     if not values:
         return Profile("blank", values, 0, nothing)
-    for kind, pattern in (("clock", _TIME_OF_DAY), ("suffix", _AFTER_TIME)):
+    for kind, pattern in (("clock", _TIME_OF_DAY), ("suffix", _AFTER_TIME), ("text", _IP_ADDRESS)):
         if sum(1 for value in values if pattern.fullmatch(value)) >= 0.8 * len(values):
             return Profile(kind, values, len(text), nothing)
     numbers = parse_numbers(text, ".")

@@ -14,12 +14,8 @@ class WithFolderColumns(Table):
 
     def __init__(self, table: Table, folders: dict[str, str | None]) -> None:
         self._table, self._values = table, list(folders.values())
-        self.name, self.format, self.notes, self.file = (
-            table.name,
-            table.format,
-            table.notes,
-            table.file,
-        )
+        self.name, self.format, self.file = table.name, table.format, table.file
+        self.notes, self.untyped, self.two_sided = table.notes, table.untyped, table.two_sided
         self.names = [*table.names, *folders]
 
     def sample(self, position: int) -> pa.Array:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from dask.delayed import Delayed
 
 from chipdask.read.batch import Batch
-from chipdask.read.cells import spell
+from chipdask.read.cells import to_column
 from chipdask.read.cleaning import read_pieces
 from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 
@@ -26,14 +26,21 @@ class FrameTable(Table):
         self._columns = _columns(frame)
         self.names = [name if isinstance(name, str) else "" for name, _ in self._columns]
         self.is_empty = not len(frame)
+        self._lists = _list_types([column for _, column in self._columns])
+
+    def kind(self, position: int) -> pa.DataType | None:
+        dtype = self._columns[position][1].dtype
+        return pa.int64() if pd.api.types.is_signed_integer_dtype(dtype) else None
 
     def sample(self, position: int) -> pa.Array:
-        return _to_arrow(self._columns[position][1].iloc[:SAMPLE_ROWS])
+        return _to_arrow(self._columns[position][1].iloc[:SAMPLE_ROWS], self._lists)
 
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
         columns = [self._columns[p][1].reset_index(drop=True) for p in positions]
         return [
-            _Slice([column.iloc[first : first + PART_ROWS] for column in columns], self.name, first)
+            _Slice(
+                [c.iloc[first : first + PART_ROWS] for c in columns], self.name, first, self._lists
+            )
             for first in range(0, len(columns[0]), PART_ROWS)
         ]
 
@@ -107,7 +114,7 @@ def _peek(frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
 def _slice_of(frame: pd.DataFrame, number: int, positions: tuple[int, ...]) -> "_Slice":
     columns = _columns(frame)
     chosen = [columns[position][1] for position in positions]
-    return _Slice(chosen, f"partition {number} of the frame", 0)
+    return _Slice(chosen, f"partition {number} of the frame", 0, _list_types(chosen))
 
 
 @dataclass(frozen=True)
@@ -115,6 +122,7 @@ class _Slice:
     columns: list[pd.Series]
     name: str
     first: int
+    lists: tuple[type, ...]
 
     @property
     def rows(self) -> int:
@@ -125,7 +133,7 @@ class _Slice:
         return self.rows
 
     def read(self) -> Iterator[Rows]:
-        columns = [_to_arrow(column) for column in self.columns]
+        columns = [_to_arrow(column, self.lists) for column in self.columns]
         yield Rows(columns, lambda row: f"{self.name}, row {self.first + row + 1:,}")
 
 
@@ -138,14 +146,21 @@ def _columns(frame: pd.DataFrame) -> list[tuple[Any, pd.Series]]:
     return columns
 
 
-def _to_arrow(column: pd.Series) -> pa.Array:
+def _list_types(columns: list[pd.Series]) -> tuple[type, ...]:
+    """What holds several ids. Tuples in two columns are the nodes themselves, as in NetworkX."""
+    heads = (column.iloc[:SAMPLE_ROWS] for column in columns if column.dtype == object)
+    with_tuples = sum(any(isinstance(cell, tuple) for cell in head) for head in heads)
+    return (list, set, np.ndarray) if with_tuples > 1 else (list, set, np.ndarray, tuple)
+
+
+def _to_arrow(column: pd.Series, lists: tuple[type, ...]) -> pa.Array:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     # Arrow would give every datetime the zone of the first, or drop the clock if it is a date.
     if column.dtype == object and pd.api.types.infer_dtype(column) in ("datetime", "date", "mixed"):
-        return spell(column)
+        return to_column(column.tolist(), lists)
     try:
         array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        return spell(column)
+        return to_column(column.tolist(), lists)
     return whole(array) if isinstance(array, pa.ChunkedArray) else array

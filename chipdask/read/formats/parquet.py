@@ -56,10 +56,11 @@ class ParquetTable(Table):
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
         sizes = [self._metadata.row_group(g).num_rows for g in range(self._metadata.num_row_groups)]
         wanted = np.array(sizes) > 0
-        if rules.has_window and len(positions) >= 3:
+        if rules.has_window:
             wanted &= ~np.array([rules.excludes(*span) for span in self._spans(positions, rules)])
         paths = tuple(self._paths[position] for position in positions)
-        coded = tuple(".".join(self._paths[p]) for p in positions[:2] if self._is_coded(p))
+        ids = positions[: rules.roles.n_ids]
+        coded = tuple(".".join(self._paths[p]) for p in ids if self._is_coded(p))
 
         def piece(groups: list[int], first: int, skip: int, rows: int) -> Piece:
             return _Groups(self.file, paths, coded, tuple(groups), first, skip, rows)
@@ -102,14 +103,15 @@ class ParquetTable(Table):
     def _spans(self, positions: tuple[int, ...], rules: Rules) -> np.ndarray:
         """The first and last offset in each row group, or NaN where statistics do not tell."""
         spans = np.full((self._metadata.num_row_groups, 2), np.nan)
-        kind = self._kinds[positions[2]]
+        time, *rest = rules.roles.time(positions)
+        kind = self._kinds[time]
         ticks = pa.types.is_timestamp(kind)
         ordered = ticks or pa.types.is_date(kind) or pa.types.is_integer(kind)
-        if len(positions) > 3 or rules.notation.pattern:
+        if rest or rules.notation.pattern:
             return spans
         if not (ordered or kind in (pa.float32(), pa.float64())):
             return spans
-        for group, chunk in enumerate(self._chunks(positions[2])):
+        for group, chunk in enumerate(self._chunks(time)):
             known = chunk.statistics
             if known is None or not known.has_min_max or chunk.physical_type == "INT96":
                 continue
@@ -158,6 +160,8 @@ class _Groups:
 
 @contextmanager
 def _opened(file: File, **settings: Any) -> Iterator[pq.ParquetFile]:
+    # In nanoseconds, an INT96 date after 2262, such as the 9999 that stands for never, wraps round.
+    settings["coerce_int96_timestamp_unit"] = "us"
     settings |= {"page_checksum_verification": True, "pre_buffer": False}
     content = Content(file)
     if content.seekable and file.is_local:

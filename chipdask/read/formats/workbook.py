@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from chipdask.errors import ChipdaskError, InputError
+from chipdask.errors import ChipdaskError, InputError, option
 from chipdask.read.cells import spell_one
 from chipdask.read.columns.names import count_roles
 from chipdask.read.formats.header import find_header
@@ -44,7 +44,7 @@ def open_sheet(file: File, options: Options) -> list[Table]:
     if len(likely) > 1:
         raise InputError(
             f"{file.name} has several sheets that could be the log "
-            f"({_listed([table.title for table in likely])}); choose one with --sheet."
+            f"({_listed([table.title for table in likely])}); choose one with {option('sheet')}."
         )
     if likely and len(titles) > 1:
         likely[0].notes = [f"The sheet {likely[0].title!r} was read."]
@@ -53,6 +53,7 @@ def open_sheet(file: File, options: Options) -> list[Table]:
 
 class SheetTable(Table):
     format = "xlsx"
+    untyped = True
     file: File
 
     def __init__(self, file: File, sheet: Any, options: Options) -> None:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TypeVar
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 from chipdask.read.columns.choosing import Choice, choose_columns
 from chipdask.read.columns.guessing import profile
 from chipdask.read.columns.names import RECEIVERS, SENDERS, stem, time_rank
@@ -87,7 +87,7 @@ class Gatherer:
     def _choose_named(self, table: Table, folders: dict[str, str | None]) -> Choice:
         """Folders supply only what the file lacks: `date=` is seldom the time of an event."""
         options = self.options
-        asked = (options.sender, options.receiver, options.time)
+        asked = (options.sender, *options.receivers, options.time, options.count)
         stems = {stem(name)[0] for name in table.names}
         lacking = [known for known in (SENDERS, RECEIVERS) if not stems & known]
         if not any(key in asked or any(stem(key)[0] in k for k in lacking) for key in folders):
@@ -120,21 +120,22 @@ class Gatherer:
             own = choose_columns(table, self.options)
         except InputError:
             return following
-        if own.positions[2:] == leader.positions[2:]:
+        if own.time == leader.time:
             return following
         if own.telling:
             return own
         if len(table.sample(0)) < _ROWS_FOR_A_GUESS:
             return following
         raise InputError(
-            f"The time seems to be column {leader.positions[2] + 1} in {leader.table.name} but "
-            f"column {own.positions[2] + 1} in {table.name}; give the files headers, or pass "
-            "--sender, --receiver and --time if their columns are in one order."
+            f"The time seems to be column {leader.time[0] + 1} in {leader.table.name} but column "
+            f"{own.time[0] + 1} in {table.name}; give the files headers, or pass "
+            f"{option('sender')}, {option('receiver')} and {option('time')} if their columns are "
+            "in one order."
         )
 
 
 def _is_clock(choice: Choice) -> bool:
-    table, (_, _, time, *rest) = choice.table, choice.positions
+    table, (time, *rest) = choice.table, choice.time
     return not rest and table.may_hold_dates(time) and profile(table.sample(time)).kind == "clock"
 
 

@@ -9,16 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from chipdask.errors import InputError, warn
+from chipdask.errors import InputError, as_flag, option, spell, warn
 from chipdask.read.columns.choosing import Choice
 from chipdask.read.formats.frames import as_table
 from chipdask.read.options import Options
 from chipdask.read.planning.gathering import Gatherer
+from chipdask.read.planning.noting import column_doubts, column_notes, is_two_sided, look_at_ids
 from chipdask.read.planning.pruning import Doubt, Pruner, split_by_path
 from chipdask.read.planning.settling import settle_notation
 from chipdask.read.sources.files import File
 from chipdask.read.sources.listing import list_files
-from chipdask.read.table import Piece, Rules, Table
+from chipdask.read.table import Piece, Roles, Rules, Table
 from chipdask.read.times.offsets import Notation
 from chipdask.read.times.units import counted
 from chipdask.store.redaction import redact
@@ -36,6 +37,8 @@ class Plan:
     choices: list[Choice]
     pieces: list[Piece]
     notes: list[str]
+    ids: str | None
+    """What `EventLog._ids` holds."""
 
     @property
     def files(self) -> list[File]:
@@ -51,7 +54,8 @@ class Plan:
             "n_files": len(self.files),
             "format": ", ".join(dict.fromkeys(choice.table.format for choice in self.choices)),
             "columns": self.choices[0].labels(),
-            "notes": self.notes,
+            **_id_settings(self.rules),
+            "notes": [spell(note, as_flag) for note in self.notes],
         }
 
     def fingerprint(self) -> str | None:
@@ -78,33 +82,48 @@ def plan_reading(source: Any, options: Options) -> Plan:
     if not witnesses:
         raise InputError(f"The log has no events: {_listed(sources)} has no rows.")
     notation, notes = settle_notation(witnesses, options)
-    rules = _rules(notation, options)
+    two_sided, why = is_two_sided(witnesses[0], options)
+    rules = _rules(notation, witnesses[0].roles, two_sided, options)
 
     pruner = Pruner(gatherer, rules)
     choices += pruner.survivors(choices, doubts)
     divided = [(choice, choice.table.pieces(choice.positions, rules)) for choice in choices]
     choices = [choice for choice, pieces in divided if pieces]
     if not choices:
-        given = (("--start", options.start), ("--end", options.end))
-        window = " and ".join(f"{flag} {value}" for flag, value in given if value is not None)
+        given = (("start", options.start), ("end", options.end))
+        window = " and ".join(option(k, str(value)) for k, value in given if value is not None)
         raise InputError(f"The log has no events within {window}.")
 
-    notes = [*_column_notes(choices), *(n for c in choices for n in c.table.notes), *notes]
+    notes = [
+        *column_notes(choices, options),
+        *why,
+        *(n for c in choices for n in c.table.notes),
+        *notes,
+    ]
     notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
     read = {choice.table.file.path for choice in choices if choice.table.file}
     if rules.has_window and len(files) > len(read):
         notes.append(f"Left out {counted(len(files) - len(read), 'file')} outside the window.")
     if pruner.trusted:
         notes.append(f"The dates in the paths of {pruner.trusted:,} of them were taken on trust.")
-    for names, why in (
+    ids, warnings = look_at_ids(choices, rules, _id_settings(rules))
+    warnings += column_doubts(choices[0], options)
+    for names, fault in (
         (gatherer.left_out, "has only two columns"),
         (pruner.unreadable, "cannot be read, and is dated outside the window"),
     ):
         if names:
-            notes.append(f"Left out {_listed(names)}, which {why}.")
-            warn(notes[-1])
+            warnings.append(f"Left out {_listed(names)}, which {fault}.")
+    for message in warnings:
+        warn(message)
     pieces = [piece for _, pieces in divided for piece in pieces]
-    return Plan(sources, options, rules, choices, pieces, notes)
+    return Plan(sources, options, rules, choices, pieces, notes + warnings, ids)
+
+
+def _id_settings(rules: Rules) -> dict[str, Any]:
+    return {
+        name: getattr(rules, name) for name in ("two_sided", "literal_ids", "receiver_separator")
+    }
 
 
 def _sort_sources(source: Any) -> tuple[list[str], list[Table]]:
@@ -137,30 +156,22 @@ def _nearest(gatherer: Gatherer, doubts: Sequence[Doubt]) -> list[Choice]:
     return []
 
 
-def _rules(notation: Notation, options: Options) -> Rules:
+def _rules(notation: Notation, roles: Roles, two_sided: bool, options: Options) -> Rules:
     limits = []
-    for flag, value in (("--start", options.start), ("--end", options.end)):
+    for name, value in (("start", options.start), ("end", options.end)):
         try:
             limits.append(None if value is None else notation.clock.offset(value))
         except InputError as error:
-            raise InputError(f"{flag} {error}") from None
+            raise InputError(f"{option(name)} {error.template}") from None
     start, end = limits
     if start is not None and end is not None and start >= end:
-        raise InputError(f"--start {options.start} must be before --end {options.end}.")
-    return Rules(notation, start, end, options.skip_bad_rows)
-
-
-def _column_notes(choices: Sequence[Choice]) -> list[str]:
-    notes = []
-    if any(choice.guessed for choice in choices):
-        notes.append(
-            "Columns were guessed from their values; --sender, --receiver and --time set them."
+        raise InputError(
+            f"{option('start')} {options.start} must be before {option('end')} {options.end}."
         )
-    first = choices[0].labels()
-    others = {tuple(c.labels().values()): c for c in reversed(choices) if c.labels() != first}
-    for labels, choice in list(others.items())[:2]:
-        notes.append(f"In {choice.table.name}, the columns taken are {', '.join(labels)}.")
-    return notes
+    return Rules(
+        notation, roles, start, end, options.skip_bad_rows, two_sided, options.literal_ids,
+        options.receiver_separator,
+    )  # fmt: skip
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 import numpy as np
+import pyarrow as pa
 
 from chipdask.errors import InputError
 from chipdask.read.cleaning import time_column
@@ -161,7 +162,7 @@ class Pruner:
         if (span := table.span(choice.positions, rules)) is not None:
             self._observe(choice, span)
             return not rules.excludes(*span)
-        if self._holds_one(choice, [None, None, *map(table.sample, choice.positions[2:])])[0]:
+        if self._holds_one(choice, choice.sample_times())[0]:
             return True
         pieces = table.pieces(choice.positions, replace(rules, skip_bad_rows=True))
         effort = sum(piece.effort for piece in pieces)
@@ -170,15 +171,15 @@ class Pruner:
         self._allowance -= effort
         damaged = False
         for rows in (rows for piece in pieces for rows in piece.read()):
-            found, unparsed = self._holds_one(choice, rows.columns)
+            found, unparsed = self._holds_one(choice, time_column(choice.roles.time(rows.columns)))
             if found:
                 return True
             damaged |= unparsed or bool(rows.malformed)
         return None if damaged else False
 
-    def _holds_one(self, choice: Choice, columns: Sequence[object]) -> tuple[bool, bool]:
+    def _holds_one(self, choice: Choice, stored: pa.Array) -> tuple[bool, bool]:
         """Whether some rows have a time in the window, and whether they have an unreadable one."""
-        times, unparsed = read_times(time_column(columns), self.rules.notation)
+        times, unparsed = read_times(stored, self.rules.notation)
         times = times[np.isfinite(times)]
         self._observe(choice, (times.min(), times.max()) if len(times) else None)
         start, end = self.rules.start, self.rules.end
@@ -191,5 +192,6 @@ class Pruner:
         named = period(choice.table.file) if choice.table.file else None
         if span is not None and named is not None:
             clock = self.rules.notation.clock
-            first, last = (clock.value(end) * (clock.seconds_per_unit or 1) for end in span)
+            unit = clock.seconds_per_unit or 1
+            first, last = ((clock.value(end) - clock.epoch) * unit for end in span)
             self._straying = max(self._straying or 0, named[0] - first, last - named[1] - 1e-3, 0)

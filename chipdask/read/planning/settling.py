@@ -8,16 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from chipdask.errors import InputError
-from chipdask.read.cells import flags, is_text, shown
+from chipdask.errors import InputError, option
+from chipdask.read.cells import is_text, matches, shown
 from chipdask.read.cleaning import time_column
 from chipdask.read.columns.choosing import Choice
 from chipdask.read.options import Options
+from chipdask.read.planning.zone import find_zone
 from chipdask.read.table import Rules, spread
 from chipdask.read.times.clock import Clock
 from chipdask.read.times.dates import needs_day_order, parse_dates
+from chipdask.read.times.epochs import SPREADSHEET_1970, are_spreadsheet_days, mixed_units
 from chipdask.read.times.numerals import parse_numbers
-from chipdask.read.times.offsets import Notation, present, read_times
+from chipdask.read.times.offsets import Notation, filled, read_times
 from chipdask.read.times.units import unit_seconds
 
 _TABLES_SAMPLED = 12
@@ -45,8 +47,9 @@ class _Settler:
         if dates and numbers and self.unit is None:
             raise InputError(
                 f"The times are dates in {dates[0][0]} but numbers in {numbers[0][0]}; "
-                "say what the numbers count since 1970 with --time-unit."
+                f"say what the numbers count since 1970 with {option('time_unit')}."
             )
+        zone, epoch = self.options.timezone, 0
         if dates or self.options.time_format:
             notation = Notation(
                 Clock(0, True, 1.0), self._dayfirst(dates), decimal, self.options.time_format,
@@ -54,22 +57,28 @@ class _Settler:
             )  # fmt: skip
             middle = _middle(dates, notation)
             origin = int(middle // _DAY) * _DAY if np.isfinite(middle) else 0
+            if zone is None:
+                zone, notes = find_zone(self.choices, [sample for _, sample in dates], notation)
+                self.notes += notes
         else:
             notation = Notation(
                 Clock(0, False, 1.0 if samples["length"] else self.unit), None, decimal
             )
             self._check_units(numbers, notation)
             origin = self._numeric_origin(numbers, notation)
-        return replace(notation, clock=replace(notation.clock, origin=origin)), self.notes
+            if self.unit == _DAY and are_spreadsheet_days(_values(numbers, notation)):
+                self.notes.append("Times were read as spreadsheet dates, which count from 1900.")
+                epoch = SPREADSHEET_1970
+        clock = replace(notation.clock, origin=origin, timezone=zone, epoch=epoch)
+        return replace(notation, clock=clock), self.notes
 
     def _samples(self) -> Iterator[tuple[str, pa.Array]]:
         """Times from tables spread over the log, and from one of each type of column."""
-        kinds = {(c.table.format, c.table.kind(c.positions[2])): c for c in self.choices}
+        kinds = {(c.table.format, c.table.kind(c.time[0])): c for c in self.choices}
         picked = {id(c): c for c in [*spread(self.choices)[:_TABLES_SAMPLED], *kinds.values()]}
         seen = False
         for choice in picked.values():
-            columns = [*choice.positions[:2], *map(choice.table.sample, choice.positions[2:])]
-            if len(sample := _filled(time_column(columns))):
+            if len(sample := filled(choice.sample_times())):
                 seen = True
                 yield choice.table.name, sample
         if not seen:
@@ -80,11 +89,11 @@ class _Settler:
 
     def _all_times(self) -> Iterator[tuple[str, pa.Array]]:
         """Every time in the log, for what its first rows leave open. Callers stop when they can."""
-        rules = Rules(Notation(Clock()), skip_bad_rows=True)
+        rules = Rules.lenient(self.choices[0].roles)
         for choice in spread(self.choices):
             for piece in spread(choice.table.pieces(choice.positions, rules)):
                 for rows in piece.read():
-                    yield choice.table.name, _filled(time_column(rows.columns))
+                    yield choice.table.name, filled(time_column(choice.roles.time(rows.columns)))
 
     def _kind(self, sample: pa.Array) -> str:
         kind = sample.type
@@ -93,7 +102,9 @@ class _Settler:
         if pa.types.is_duration(kind) or pa.types.is_time(kind):
             return "length"
         if self.unit is None and self._is_packed([("", sample)]):
-            self.notes.append("Times such as 20240131 were read as dates; --time-unit undoes that.")
+            self.notes.append(
+                f"Times such as 20240131 were read as dates; {option('time_unit')} undoes that."
+            )
             return "date"
         if not is_text(kind):
             return "number"
@@ -111,14 +122,14 @@ class _Settler:
             kind = sample.type
             if is_text(kind) or pa.types.is_integer(kind) or pa.types.is_floating(kind):
                 text = sample.cast(pa.string())
-                if _matches(text, _PACKED_DATE).all() and parse_dates(text, None).valid.all():
+                if matches(text, _PACKED_DATE).all() and parse_dates(text, None).valid.all():
                     return True
         return False
 
     def _decimal(self, numbers: list[tuple[str, pa.Array]]) -> str:
         """The mark under which more of the times are numbers. `1,234` alone settles nothing."""
         texts = [(name, sample) for name, sample in numbers if is_text(sample.type)]
-        if not any(_matches(sample, ",").any() for _, sample in texts):
+        if not any(matches(sample, ",").any() for _, sample in texts):
             return "."
         for source in (texts, self._all_times()):
             lead = 0
@@ -132,10 +143,10 @@ class _Settler:
                 self.notes.append("Times were read with a decimal comma.")
             if lead:
                 return "," if lead > 0 else "."
-        name, example = next((n, s.filter(m)[0]) for n, s in texts if (m := _matches(s, ",")).any())
+        name, example = next((n, s.filter(m)[0]) for n, s in texts if (m := matches(s, ",")).any())
         raise InputError(
             f"In {name}, the comma in times such as {shown(example.as_py())} could mark decimals "
-            "or thousands; pass --decimal , or --decimal . to say which."
+            f"or thousands; pass {option('decimal', ',')} or {option('decimal', '.')} to say which."
         )
 
     def _dayfirst(self, dates: list[tuple[str, pa.Array]]) -> bool | None:
@@ -166,7 +177,8 @@ class _Settler:
             if len(proof) == 2:
                 raise InputError(
                     f"The dates disagree: {proof[True]} has the day first and {proof[False]} the "
-                    "month; mend them, or pass --dayfirst or --monthfirst with --skip-bad-rows."
+                    f"month; mend them, or pass {option('dayfirst', True)} or "
+                    f"{option('dayfirst', False)} with {option('skip_bad_rows', True)}."
                 )
             for order, example in proof.items():
                 self.notes.append(
@@ -177,7 +189,8 @@ class _Settler:
             return True  # every date reads the same both ways
         raise InputError(
             f"Dates such as {doubt} could have the day or the month first, and none in the log "
-            "settles it; pass --dayfirst, --monthfirst or --time-format."
+            f"settles it; pass {option('dayfirst', True)}, {option('dayfirst', False)} or "
+            f"{option('time_format')}."
         )
 
     def _check_year_last(self, name: str, times: pa.Array) -> None:
@@ -188,20 +201,17 @@ class _Settler:
             if middle.max() <= 12 and last.max() <= 31 and len(set(last)) > max(len(set(first)), 1):
                 raise InputError(
                     f"Dates such as {shown(times[0].as_py())} in {name} could have the year first "
-                    "or last; pass --time-format, or --dayfirst or --monthfirst if it is last."
+                    f"or last; pass {option('time_format')}, or {option('dayfirst', True)} or "
+                    f"{option('dayfirst', False)} if it is last."
                 )
 
     def _check_units(self, numbers: list[tuple[str, pa.Array]], notation: Notation) -> None:
-        middles = {name: _middle([(name, sample)], notation) for name, sample in numbers}
-        epochs = sorted(
-            (middle, name) for name, middle in middles.items() if 1e9 <= middle < np.inf
-        )
-        if epochs:
-            (low, small), (high, large) = epochs[0], epochs[-1]
-            if any(0.8 < high / low / step < 1.25 for step in (1e3, 1e6, 1e9)):
+        for some in [*([sample] for sample in numbers), numbers]:
+            if mixed := mixed_units(_values(some, notation)):
                 raise InputError(
-                    f"The times are near {low:.0f} in {small} but {high:.0f} in {large}, as if "
-                    "since 1970 in different units; store them in one unit."
+                    f"The times in {self.choices[0].labels()['time']!r} of "
+                    f"{some[0][0] if len(some) == 1 else 'different files'} seem to mix {mixed} "
+                    "since 1970; convert the different units to one."
                 )
 
     def _numeric_origin(self, numbers: list[tuple[str, pa.Array]], notation: Notation) -> int:
@@ -210,30 +220,18 @@ class _Settler:
         if not 1e8 <= abs(middle) < 2**63:
             return 0
         exact = [s for _, s in numbers if is_text(s.type) or pa.types.is_decimal(s.type)]
-        long = any(_matches(s.cast(pa.string()), r"^(\d[.,]?){17}\d*[1-9]0*$").any() for s in exact)
+        long = any(matches(s.cast(pa.string()), r"^(\d[.,]?){17}\d*[1-9]0*$").any() for s in exact)
         if abs(middle) < 2**52 and not long:
             return 0
         leading = Decimal(f"{middle:.5e}")
         return int(leading)
 
 
-def _filled(times: pa.Array) -> pa.Array:
-    if pa.types.is_dictionary(times.type):
-        times = times.dictionary_decode()
-    if pa.types.is_binary(times.type) or pa.types.is_large_binary(times.type):
-        times = pa.array([v and v.decode(errors="replace") for v in times.to_pylist()], pa.string())
-    return (
-        present(times)
-        if is_text(times.type)
-        else times.filter(pc.invert(times.is_null(nan_is_null=True)))
-    )
-
-
-def _matches(text: pa.Array, pattern: str) -> np.ndarray:
-    return flags(pc.match_substring_regex(text, pattern))
+def _values(samples: list[tuple[str, pa.Array]], notation: Notation) -> np.ndarray:
+    times = np.concatenate([[], *(read_times(sample, notation)[0] for _, sample in samples)])
+    return times[np.isfinite(times)]
 
 
 def _middle(samples: list[tuple[str, pa.Array]], notation: Notation) -> float:
-    times = np.concatenate([[], *(read_times(sample, notation)[0] for _, sample in samples)])
-    times = times[np.isfinite(times)]
+    times = _values(samples, notation)
     return float(np.quantile(times, 0.5, method="lower")) if len(times) else np.nan

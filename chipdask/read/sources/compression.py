@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 from chipdask.read.sources.files import File
 
 _SIGNATURES = {
@@ -103,7 +103,7 @@ class Content:
         except UnicodeError:
             raise InputError(
                 f"{self.file.name} is not valid {self.wide} throughout; it may be truncated, "
-                "or need another --encoding."
+                f"or need another {option('encoding')}."
             ) from None
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 from chipdask.read.times.dates import parse_dates
 from chipdask.read.times.units import counted, parse_length, show_length
 
@@ -32,7 +32,12 @@ class Clock:
     dated
         Whether the log held dates. Offsets are then seconds.
     seconds_per_unit
-        The length of one unit of offset, if it is known. Numbers with a known unit count from 1970.
+        The length of one unit of offset, if it is known. Numbers with a known unit are dates.
+    timezone
+        The zone whose wall clock the people in the log live by, as an IANA name or an offset such
+        as "+02:00". None stands for UTC's.
+    epoch
+        The user's number at the start of 1970, which is not 0 for a spreadsheet's dates.
 
     Examples
     --------
@@ -44,6 +49,8 @@ class Clock:
     origin: int = 0
     dated: bool = False
     seconds_per_unit: float | None = None
+    timezone: str | None = None
+    epoch: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """The clock as JSON-safe values."""
@@ -52,7 +59,8 @@ class Clock:
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Clock":
         """The clock that `to_dict` described."""
-        return cls(int(saved["origin"]), bool(saved["dated"]), saved["seconds_per_unit"])
+        origin, dated, unit = int(saved["origin"]), bool(saved["dated"]), saved["seconds_per_unit"]
+        return cls(origin, dated, unit, saved.get("timezone"), int(saved.get("epoch", 0)))
 
     def offset(self, value: Any) -> float:
         """The offset of a number in the log's unit, or of a date (UTC unless it names a zone)."""
@@ -66,7 +74,7 @@ class Clock:
                 f"{value!r} is not a time in this log; give "
                 f"{wanted if self.dated else 'a finite number'}."
             )
-        return float(seconds / self._unit(f"{str(value)!r} is a date") - self.origin)
+        return float(seconds / self._unit(f"{str(value)!r} is a date") + self.epoch - self.origin)
 
     def value(self, offset: float) -> int | float:
         """The user's number at an offset; for dates, seconds since 1970."""
@@ -81,7 +89,7 @@ class Clock:
         if len(units - {None}) > 1 or (self.dated != other.dated and len(units) > 1):
             raise InputError(
                 f"These times are {other._kind()} where {self._kind()} were expected; "
-                "give both logs the same kind of time, and the same --time-unit."
+                f"give both logs the same kind of time, and the same {option('time_unit')}."
             )
         return float(other.origin - self.origin)
 
@@ -105,7 +113,8 @@ class Clock:
         """The UTC time at an offset, or None if the unit is unknown or no calendar reaches it."""
         if self.seconds_per_unit is None or not math.isfinite(offset):
             return None
-        nanos = round((self.origin + Fraction(float(offset))) * self._unit("") * _BILLION)
+        units = self.origin - self.epoch + Fraction(float(offset))
+        nanos = round(units * self._unit("") * _BILLION)
         if abs(nanos) < 2**63:
             return pd.Timestamp(nanos, tz="UTC")
         try:
@@ -119,6 +128,8 @@ class Clock:
         stamp = self.timestamp(offset)
         # Numbers that land in 1970 and soon after count from the start of a study, not the epoch.
         if stamp is not None and (self.dated or stamp.year > 1975):
+            # A fraction of a day falls a hair short of its second as often as not.
+            stamp = stamp.round("ms") if self.epoch else stamp
             return f"{stamp.year:04d}-{stamp:%m-%d %H:%M:%S} UTC"
         value = self.value(offset)
         return str(value) if isinstance(value, int) else f"{value:.12g}"
@@ -133,7 +144,7 @@ class Clock:
         if self.seconds_per_unit is None:
             raise InputError(
                 f"{subject}, but the log's times are plain numbers; give a number, or say what "
-                "they count with --time-unit."
+                f"they count with {option('time_unit')}."
             )
         return Fraction(str(self.seconds_per_unit))
 

@@ -1,14 +1,16 @@
 """Parse columns of dates written as text, whatever the machine's zone and language."""
 
+import datetime as dt
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, none of which clash.
 _MONTH_NAMES = (
@@ -57,6 +59,7 @@ _YEAR_LAST = r"(?P<first>\d\d?)[-/.] ?(?P<next>\d\d?)[-/.] ?" + _YEAR
 _FORMS = (
     r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?|\pL+)[-/.月] ?(?P<day>\d\d?)日?" + _TIME,
     _YEAR_LAST + _TIME,
+    rf"{_YEAR_LAST}-{_CLOCK}",
     rf"{_DAY}\.?[-/ ]*(?:of |de )?(?P<month>\pL+)\.?,?[-/ ]*(?:de )?{_YEAR}{_TIME}",
     rf"(?P<month>\pL+)\.?[-/ ]+{_DAY}[-/, ]+{_YEAR}{_TIME}",
     rf"(?P<month>\pL+) +{_DAY} +{_CLOCK}{_ZONE} +(?P<year>\d{{4}})",
@@ -68,11 +71,15 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[+
 
 @dataclass(frozen=True)
 class Dates:
-    """Per value: whole `seconds` since 1970 in UTC, `nanos` after them, and whether it parsed."""
+    """Per value: whole `seconds` since 1970 in UTC, `nanos` after them, and whether it parsed.
+
+    `east` is the offset from UTC, in seconds, that it was written with, or NaN if it had none.
+    """
 
     seconds: np.ndarray
     nanos: np.ndarray
     valid: np.ndarray
+    east: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
 def parse_dates(text: pa.Array, dayfirst: bool | None, pattern: str | None = None) -> Dates:
@@ -87,6 +94,23 @@ def parse_dates(text: pa.Array, dayfirst: bool | None, pattern: str | None = Non
     dates = _parse_forms(distinct, dayfirst) if pattern is None else _parse_as(distinct, pattern)
     rows = coded.indices.to_numpy()
     return Dates(dates.seconds[rows], dates.nanos[rows], dates.valid[rows])
+
+
+def utc_offsets(
+    text: pa.Array, dayfirst: bool | None, pattern: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the dates that name their zone, the seconds since 1970 and the seconds east of UTC."""
+    if pattern is None:
+        dates = _parse_forms(text.unique(), dayfirst)
+        zoned = dates.valid & ~np.isnan(dates.east)
+        return dates.seconds[zoned], dates.east[zoned].astype(np.int64)
+    found = []
+    for value in text.unique().to_pylist() if "%z" in pattern else ():
+        with suppress(ValueError):
+            stamp = dt.datetime.strptime(value, pattern)
+            found.append((stamp.timestamp(), (stamp.utcoffset() or dt.timedelta()).total_seconds()))
+    instants, offsets = np.array(found, np.int64).reshape(-1, 2).T
+    return instants, offsets
 
 
 def needs_day_order(text: pa.Array) -> np.ndarray:
@@ -113,7 +137,9 @@ def _parse_as(text: pa.Array, pattern: str) -> Dates:
     try:
         stamps = pd.to_datetime(text.to_pandas(), format=pattern, utc=True, errors="coerce")
     except (ValueError, re.error) as error:
-        raise InputError(f"--time-format {pattern!r} is not a strptime format: {error}.") from None
+        raise InputError(
+            f"{option('time_format')} {pattern!r} is not a strptime format: {error}."
+        ) from None
     exact = stamps.dt.tz_localize(None).to_numpy()
     whole = exact.astype("datetime64[s]")
     nanos = (exact - whole).astype("timedelta64[ns]").astype(np.int64)
@@ -125,7 +151,7 @@ def _parse_forms(text: pa.Array, dayfirst: bool | None) -> Dates:
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.replace_substring_regex(text, r"\pZ", " ")
     size = len(text)
-    dates = Dates(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, bool))
+    dates = Dates(*(np.zeros(size, kind) for kind in (np.int64, np.int64, bool, float)))
     left = np.arange(size)
     for form in _FORMS:
         if not len(left):
@@ -137,7 +163,7 @@ def _parse_forms(text: pa.Array, dayfirst: bool | None) -> Dates:
         found = _assemble(fields.drop_null(), dayfirst)
         rows, left = left[matched], left[~matched]
         dates.seconds[rows], dates.nanos[rows] = found.seconds, found.nanos
-        dates.valid[rows] = found.valid
+        dates.valid[rows], dates.east[rows] = found.valid, found.east
     return dates
 
 
@@ -176,8 +202,9 @@ def _assemble(matches: pa.StructArray, dayfirst: bool | None) -> Dates:
     zone, sign = look_up("zone", _ZONES), look_up("sign", {"": 0, "+": 1, "-": -1})
     east = number("east") * 3600 + number("east_minutes") * 60
     valid &= (zone != -99) & (east < 86400)
-    time -= np.where(sign == 0, zone * 3600, sign * east)
+    east = np.where(sign == 0, zone * 3600, sign * east)
+    named = np.where((sign != 0) | (width("zone") > 0), east, np.nan)
 
     digits = pc.utf8_slice_codeunits(fields.get("fraction", nothing), 0, 9)
     nanos = pc.ascii_rpad(digits, 9, "0").cast(pa.int64()).to_numpy()
-    return Dates(days.astype(np.int64) * 86400 + time, nanos, valid)
+    return Dates(days.astype(np.int64) * 86400 + time - east, nanos, valid, named)

@@ -62,8 +62,7 @@ def read_times(column: pa.Array, notation: Notation) -> tuple[np.ndarray, np.nda
         numbers = pc.if_else(column.is_null(nan_is_null=True), None, column)
         return _from_text(numbers.cast(pa.string()), notation)
     if pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
-        text = [value and value.decode(errors="replace") for value in column.to_pylist()]
-        return read_times(pa.array(text, pa.string()), notation)
+        return read_times(_decoded(column), notation)
     return np.full(len(column), np.nan), flags(column.is_valid())
 
 
@@ -73,12 +72,27 @@ def present(text: pa.Array) -> pa.Array:
     return text.filter(~_is_missing(text))
 
 
+def filled(times: pa.Array) -> pa.Array:
+    """The values of a column of any type that are not blank."""
+    if pa.types.is_dictionary(times.type):
+        times = times.dictionary_decode()
+    if pa.types.is_binary(times.type) or pa.types.is_large_binary(times.type):
+        times = _decoded(times)
+    if is_text(times.type):
+        return present(times)
+    return times.filter(pc.invert(times.is_null(nan_is_null=True)))
+
+
 def join_day_and_time(day: pa.Array, rest: Sequence[pa.Array]) -> pa.Array:
     """One text column from a column of days and those of the time of day, AM or PM, and zone."""
     day, *rest = (trimmed(column.cast(pa.string())) for column in (day, *rest))
     bare = pc.replace_substring_regex(day, r"[T ]00:00:00(\.0+)?(Z|\+00:?00)?$", "")
     day = pc.if_else(pc.match_substring_regex(rest[0], r"^\d"), bare, day)
     return pc.binary_join_element_wise(day, *rest, " ")
+
+
+def _decoded(column: pa.Array) -> pa.Array:
+    return pa.array([v and v.decode(errors="replace") for v in column.to_pylist()], pa.string())
 
 
 def _is_missing(text: pa.Array) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 
 _SPELLINGS = {
     1e-9: "ns nano nanos nanosecond nanoseconds",
@@ -23,7 +23,9 @@ def unit_seconds(unit: str) -> float:
     """The seconds in one `unit`."""
     seconds = _SECONDS.get(str(unit).strip().lower())
     if seconds is None:
-        raise InputError(f"--time-unit is {unit!r}; use one of ns, us, ms, s, min, h, d, w or y.")
+        raise InputError(
+            f"{option('time_unit')} is {unit!r}; use one of ns, us, ms, s, min, h, d, w or y."
+        )
     return seconds
 
 

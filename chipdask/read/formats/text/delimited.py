@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as csv
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 from chipdask.read.cells import flags, shown, text_bytes
 from chipdask.read.formats.text.dialect import Dialect, sniff
 from chipdask.read.formats.text.encoding import (
@@ -28,16 +28,20 @@ from chipdask.read.times.units import counted
 
 _FORMATS = {b",": "csv", b";": "csv (semicolons)", b"\t": "tsv", b" ": "text (spaces)"}
 _BYTES_PER_EFFORT = 20
+# Arrow splits on one byte, so this one takes the place of a longer delimiter.
+_STAND_IN = b"\x1f"
 _MARKED_LINE = re.compile(rb"(?m)^[#%][^\r\n]*")
 
 
 class DelimitedTable(Table):
     """A CSV file or one of its kin."""
 
+    untyped = True
+
     def __init__(self, text: Text, options: Options) -> None:
         self.file, self.name = text.content.file, text.content.file.name
         self._dialect, self.notes = sniff(text, options)
-        self._text = text
+        self._text, self.two_sided = text, self._dialect.two_sided
         self.names = list(self._dialect.names)
         mark = self._dialect.splitter.delimiter
         self.format = _FORMATS.get(mark, f"text ({mark.decode(errors='replace')!r})")
@@ -65,7 +69,7 @@ class DelimitedTable(Table):
         return [decode_loosely(field, self._dialect.encoding) for field in fields]
 
     def sample(self, position: int) -> pa.Array:
-        return self._sample[position]
+        return self._dialect.blanked(self._sample[position])
 
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
         body = self._body()
@@ -100,7 +104,8 @@ class _Lines:
     def read(self) -> Iterator[Rows]:
         for offset, block in self.stretch.blocks(self.dialect.splitter.row_start):
             rows = self._parse_strictly(block, offset) or self._parse_by_hand(block, offset)
-            yield self._without_headings(self._decoded(rows))
+            rows = self._without_headings(self._decoded(rows))
+            yield replace(rows, columns=[*map(self.dialect.blanked, rows.columns)])
 
     def _place(self, offset: int) -> str:
         content = self.stretch.content
@@ -110,13 +115,16 @@ class _Lines:
         regular = self._regular(block)
         if regular is None:
             return None
+        mark = self.dialect.splitter.delimiter
+        if len(mark) > 1:
+            regular, mark = regular.replace(mark, _STAND_IN), _STAND_IN
         names = [str(position) for position in range(len(self.dialect.names))]
         wanted = [str(position) for position in self.positions]
         try:
             table = csv.read_csv(
                 pa.BufferReader(regular),
                 csv.ReadOptions(use_threads=False, block_size=len(regular) + 1, column_names=names),
-                csv.ParseOptions(delimiter=self.dialect.splitter.delimiter.decode()),
+                csv.ParseOptions(delimiter=mark.decode()),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.binary()),
                     include_columns=list(dict.fromkeys(wanted)),
@@ -139,6 +147,8 @@ class _Lines:
         """The block as Arrow can read it, with no comments or padding; None if that is unsafe."""
         splitter = self.dialect.splitter
         quoted = b'"' in block
+        if len(splitter.delimiter) > 1 and (quoted or _STAND_IN in block):
+            return None
         if b"---" in block[:1000] or (quoted and not splitter.is_strictly_quoted(block)):
             return None
         if splitter.spaced and _is_padded(block):
@@ -169,7 +179,7 @@ class _Lines:
                     line = decode_loosely(block[at : at + 200].splitlines()[0], None)
                     raise InputError(
                         f"{self._place(offset + at)}: the row {shown(line)} {fault}; "
-                        "mend it, or pass --skip-bad-rows."
+                        f"mend it, or pass {option('skip_bad_rows', True)}."
                     )
                 malformed += 1
                 continue

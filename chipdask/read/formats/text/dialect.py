@@ -5,6 +5,10 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chipdask.errors import option
 from chipdask.read.columns.names import count_roles
 from chipdask.read.formats.header import find_header
 from chipdask.read.formats.text.encoding import Text, decode, decode_loosely, whole_lines
@@ -28,6 +32,9 @@ class Dialect:
         One name for each column, "" where there is none, and whether the file gave them.
     marked_ids
         Whether a full row that begins like `#general` is an event and not a comment.
+    blanks, two_sided
+        What the file's own preamble declares: the values that stand for none, as Zeek's does, and
+        that the network is bipartite, as KONECT's does.
     """
 
     splitter: Splitter
@@ -36,6 +43,13 @@ class Dialect:
     names: tuple[str, ...]
     has_header: bool
     marked_ids: bool
+    blanks: tuple[str, ...]
+    two_sided: bool
+
+    def blanked(self, column: pa.Array) -> pa.Array:
+        if not self.blanks:
+            return column
+        return pc.if_else(pc.is_in(column, pa.array(self.blanks)), "", column)
 
     def is_comment(self, fields: list[bytes], first_is_used: bool = True) -> bool:
         """Whether a row that begins with # or % is a comment. Unused text may begin in any way."""
@@ -50,6 +64,8 @@ def sniff(text: Text, options: Options) -> tuple[Dialect, list[str]]:
     delimiter = options.delimiter.encode() if options.delimiter else None
     if hint := re.match(rb'"?sep=([^\r\n])"?\r?\n', data):
         delimiter, data, start = delimiter or hint[1], data[hint.end() :], start + hint.end()
+    if hint := re.match(rb"#separator (?:\\x([0-7][0-9a-f])|(\S))\r?\n", data):
+        delimiter = delimiter or hint[2] or bytes.fromhex(hint[1].decode())
     splitter = Splitter(delimiter or _find_delimiter(data))
 
     rows, comments, plain = [], [], 0
@@ -80,14 +96,27 @@ def sniff(text: Text, options: Options) -> tuple[Dialect, list[str]]:
     if any(marked for _, _, marked in rows[first:]):
         notes.append("Full rows that begin with # or % and no space were read as events.")
     if text.encoding is None and decode(data, "utf-8") is None:
-        notes.append("Text that is not UTF-8 was read as Windows-1252; --encoding changes that.")
+        notes.append(
+            f"Text that is not UTF-8 was read as Windows-1252; {option('encoding')} changes that."
+        )
     above = [fields for at, fields in comments if at < begin]
     if not has_header and options.header is not False:
         names = _names_in_comments(above, len(names), text, options) or names
-    notes += _konect_notes(data)
+    if re.match(rb"% *sym\b", data):
+        undirected = option("undirected", True)
+        notes.append(
+            f"The KONECT header says that the network is undirected; consider {undirected}."
+        )
+    blanks = [
+        decode_loosely(fields[1], text.encoding)
+        for fields in above
+        if len(fields) > 1 and fields[0] in (b"#unset_field", b"#empty_field")
+    ]
+    two_sided = re.match(rb"% *bip\b", data) is not None
     return Dialect(
-        splitter, text.encoding, start + begin, tuple(names), has_header, marked_ids
-    ), notes
+        splitter, text.encoding, start + begin, tuple(names), has_header, marked_ids,
+        tuple(blanks), two_sided,
+    ), notes  # fmt: skip
 
 
 def _could_be_event(fields: list[bytes], width: int) -> bool:
@@ -115,7 +144,8 @@ def _find_delimiter(data: bytes) -> bytes:
     best = max(scores, key=lambda mark: scores[mark], default=b",")
     even, wide, pairs = scores.get(best, (0, 0, 0))
     if b" " not in data and b"\t" not in data:
-        return best
+        # Judged apart, as an IPv6 address has two colons too.
+        return b"::" if not wide and judge(b"::")[1] else best
     # Titles, names and dates all hold spaces, so spaces must fit clearly better to be chosen.
     spaced_even, _, spaced_pairs = judge(b" ")
     if best == b"\t" and not re.search(rb"[^\d\s.eE+-]", data[len(data) // 2 :]):
@@ -135,20 +165,9 @@ def _names_in_comments(
     """The column names in a comment such as SNAP's `# FromNodeId ToNodeId Time`."""
     for fields in reversed(comments):
         words = [decode_loosely(field, text.encoding).strip() for field in fields]
-        words[0] = re.sub(r"(?i)^[#%\s]+((fields|columns|format):\s*)?", "", words[0])
+        words[0] = re.sub(r"(?i)^[#%\s]+((fields|columns|format):\s*|fields$)?", "", words[0])
         words, cells = [w for w in words if w and not re.fullmatch(r"\w+:", w)], words
         for names in (words, cells, re.split(r"[\s,;]+", " ".join(words))):
             if len(names) == width and count_roles(names, options) >= 2:
                 return names
     return None
-
-
-def _konect_notes(data: bytes) -> list[str]:
-    if re.match(rb"% *sym\b", data):
-        return ["The KONECT header says that the network is undirected; consider --undirected."]
-    if re.match(rb"% *bip\b", data):
-        return [
-            "The KONECT header says that the network is bipartite, but a number is read as the "
-            "same node in both columns."
-        ]
-    return []

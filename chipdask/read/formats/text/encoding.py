@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from chipdask.errors import DataWarning, InputError
+from chipdask.errors import DataWarning, InputError, option
 from chipdask.read.cells import shown
 from chipdask.read.formats.text.lines import HEAD_BYTES, LOOKAHEAD, check_lines
 from chipdask.read.sources.compression import Content
@@ -113,13 +113,16 @@ def decode(value: bytes, encoding: str | None) -> str | None:
 def undecodable(place: str, value: bytes, encoding: str | None) -> InputError:
     return InputError(
         f"{place}: {shown(value[:100])} is not {encoding or 'utf-8'} text; name the file's "
-        "encoding with --encoding, such as cp1252, cp1251 or shift_jis."
+        f"encoding with {option('encoding')}, such as cp1252, cp1251 or shift_jis."
     )
 
 
 def warn_of_code_page(name: str) -> None:
     """Tell the user of the guess, even from a worker in another process."""
-    message = f"{name} is not UTF-8 and was read as Windows-1252; if it is not, pass --encoding."
+    message = (
+        f"{name} is not UTF-8 and was read as Windows-1252; if it is not, pass "
+        f"{option('encoding')}."
+    )
     distributed = sys.modules.get("distributed")
     (distributed.warn if distributed else warnings.warn)(message, DataWarning, stacklevel=2)
 

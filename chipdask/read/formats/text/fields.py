@@ -85,14 +85,17 @@ class Splitter:
 
     @cached_property
     def _field(self) -> re.Pattern[bytes]:
-        mark = rb" \t" if self.spaced else re.escape(self.delimiter)
+        mark = rb"[ \t]" if self.spaced else re.escape(self.delimiter)
+        inside = rb"[^ \t\r\n]" if self.spaced else rb"[^" + mark + rb"\r\n]"
+        if len(self.delimiter) > 1:
+            inside = rb"(?:(?!" + mark + rb")[^\r\n])"
         pad = b" *+" if self.delimiter == b"\t" else rb"[ \t]*+"
-        end = rb"(?P<more>[" + mark + rb"])|\r\n?|\n|\Z"
+        end = rb"(?P<more>" + mark + rb")|\r\n?|\n|\Z"
         after = b"" if self.spaced else pad
         return re.compile(
             pad + rb'(?:"(?P<doubled>(?:[^"]++|"")*+)"' + after
             + rb'|"(?P<escaped>(?:[^"\\\r\n]++|\\.)*+)"' + after
-            + rb"|(?P<bare>[^" + mark + rb"\r\n]*+))(?:" + end + b")"
+            + rb"|(?P<bare>" + inside + rb"*+))(?:" + end + b")"
         )  # fmt: skip
 
     def _quoted_row(self, data: bytes, at: int) -> tuple[list[bytes], int]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from chipdask.errors import InputError
+from chipdask.errors import InputError, option
 from chipdask.read.columns.names import count_roles
 from chipdask.read.formats.frames import FrameTable
 from chipdask.read.formats.text.encoding import Text
@@ -30,7 +30,9 @@ def open_document(text: Text, options: Options) -> Table | None:
     try:
         document = json.loads(data.decode(text.encoding or "utf-8"), strict=False)
     except UnicodeDecodeError:
-        raise InputError(f"{file.name} is not UTF-8; name its encoding with --encoding.") from None
+        raise InputError(
+            f"{file.name} is not UTF-8; name its encoding with {option('encoding')}."
+        ) from None
     except json.JSONDecodeError as error:
         if error.msg == "Extra data":
             return None

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json as arrow_json
 
-from chipdask.errors import InputError
-from chipdask.read.cells import shown, spell
+from chipdask.errors import InputError, option
+from chipdask.read.cells import shown, spell, to_column
 from chipdask.read.columns.names import count_roles
 from chipdask.read.formats.text import lines
 from chipdask.read.formats.text.encoding import (
@@ -109,18 +109,21 @@ class JsonTable(Table):
         return [_look_up(record, self._paths[position]) for record in self._records]
 
     def sample(self, position: int) -> pa.Array:
-        return spell(self._values(position))
+        return _ids(self._values(position))
 
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
         exact = rules.notation.clock.origin != 0
+        n_ids, first_time = rules.roles.n_ids, rules.roles.first_time
         kinds = [
-            _arrow_type(self._values(p), index == 2 and not exact)
+            _arrow_type(self._values(p), index == first_time and not exact)
             for index, p in enumerate(positions)
         ]
         paths = tuple(self._paths[position] for position in positions)
         typed = None not in kinds and all(isinstance(path[0], str) for path in paths)
         schema = pa.schema(_fields(list(zip(paths, kinds, strict=True)))) if typed else None
-        reading = _Reading(paths, schema, self._header, self._text.encoding, rules.skip_bad_rows)
+        reading = _Reading(
+            paths, n_ids, schema, self._header, self._text.encoding, rules.skip_bad_rows
+        )
         return [
             _Share(
                 stretch, self._layout, reading, max(round(stretch.size / self._bytes_per_row), 1)
@@ -148,6 +151,7 @@ class _Reading:
     """What to take from each record. Arrow reads blocks whose records all fit the `schema`."""
 
     paths: tuple[_Path, ...]
+    n_ids: int
     schema: pa.Schema | None
     header: list[Any] | None
     encoding: str | None
@@ -224,7 +228,7 @@ class _Share:
                 row = [_look_up(record, path) for path in reading.paths]
                 if not isinstance(record, list if isinstance(reading.paths[0][0], int) else dict):
                     fault = "is unlike the other records"
-                elif any(isinstance(value, dict | list) for value in row):
+                elif any(map(_is_nested, _cells(row, reading.n_ids))):
                     fault = "has a list or record where one id or time was expected"
             if fault is None:
                 rows.append(row)
@@ -234,10 +238,10 @@ class _Share:
             else:
                 raise InputError(
                     f"{_place(content, at)}: {shown(decode_loosely(text[:200], None))} {fault}; "
-                    "mend it, or pass --skip-bad-rows."
+                    f"mend it, or pass {option('skip_bad_rows', True)}."
                 )
         columns = [[row[index] for row in rows] for index in range(len(reading.paths))]
-        arrays = [*map(_ids, columns[:2]), *map(spell, columns[2:])]
+        arrays = [*map(_ids, columns[: reading.n_ids]), *map(spell, columns[reading.n_ids :])]
         return Rows(arrays, lambda row: _place(content, starts[row]), malformed=malformed)
 
 
@@ -270,21 +274,34 @@ def _look_up(record: Any, path: _Path) -> Any:
     return record
 
 
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, dict | list)
+
+
+def _cells(row: list[Any], n_ids: int) -> Iterator[Any]:
+    """The values of a row, with each list of receivers opened."""
+    for index, value in enumerate(row):
+        yield from value if 0 < index < n_ids and isinstance(value, list) else [value]
+
+
 def _ids(values: list[Any]) -> pa.Array:
     """Integers if all are, in which 7.0 is 7, and text otherwise."""
-    values = [
-        int(value.partition(".")[0])
-        if type(value) is _Fraction and re.fullmatch(r"-?\d{1,18}\.0+", value)
-        else value
-        for value in values
-    ]
-    if all(value is None or (type(value) is int and abs(value) < 2**63) for value in values):
-        return pa.array(values, pa.int64())
-    return spell(values)
+    return to_column([*map(_whole, values)])
+
+
+def _whole(value: Any) -> Any:
+    if type(value) is list:
+        return [*map(_whole, value)]
+    # Past 2**53 a float may have been rounded, and is left to be refused.
+    is_whole = type(value) is _Fraction and re.fullmatch(r"-?\d{1,16}\.0+", value)
+    return int(float(value)) if is_whole and abs(float(value)) < 2**53 else value
 
 
 def _arrow_type(values: list[Any], may_round: bool) -> pa.DataType | None:
     kinds = set(map(type, values)) - {type(None)}
+    if kinds == {list}:
+        inner = _arrow_type([item for value in values for item in value or ()], False)
+        return inner and pa.list_(inner)
     if may_round and kinds and kinds <= {int, _Fraction}:
         return pa.float64()
     return pa.int64() if kinds == {int} else pa.string() if kinds == {str} else None

@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 
 from chipdask.read.batch import Ids
 from chipdask.read.cells import flags, is_text, text_bytes, trimmed
+from chipdask.read.ids.spelling import TOO_LARGE, respelt
 
 # How pandas writes integers once their column holds a blank, and how numpy.savetxt always does.
 _FLOATED = r"^-?(?:(?:0|[1-9]\d*)\.0+|\d\.\d{15,}e\+\d\d)$"
+_FLOATED_OR_NOT = r"^(?:0|-?[1-9]\d*)(?:\.0+)?$"
 
 
 @dataclass(frozen=True)
@@ -23,32 +25,37 @@ class IdColumn:
     blank: np.ndarray | None = None
     bad: np.ndarray | None = None
     why: str = ""
+    """What is wrong with the first bad one."""
+
+    def take(self, rows: np.ndarray) -> "IdColumn":
+        blank, bad = (None if mask is None else mask[rows] for mask in (self.blank, self.bad))
+        return IdColumn(self.values.take(rows), blank, bad, self.why)
 
 
-def read_ids(column: pa.Array, *, untyped: bool) -> IdColumn:
+def read_ids(column: pa.Array, *, untyped: bool, literal: bool) -> IdColumn:
     """Normalise one column. In an `untyped` one, from a text file, "7" may become 7."""
     kind = column.type
     if column.null_count == len(column):
         return IdColumn(np.zeros(len(column), np.int64), np.ones(len(column), bool))
     if pa.types.is_dictionary(kind):
-        return _from_dictionary(column)
+        return _from_dictionary(column, literal)
     if pa.types.is_integer(kind):
         if kind == pa.uint64() and pc.max(column).as_py() >= 2**63:
-            return _from_text(column.cast(pa.string()), untyped=False)
+            return _from_text(column.cast(pa.string()), False, literal)
         filled = column.fill_null(0) if column.null_count else column
         return IdColumn(filled.to_numpy().astype(np.int64, copy=False), _nulls(column))
     if pa.types.is_floating(kind):
         return _from_floats(column.to_numpy(zero_copy_only=False))
     if is_text(kind):
-        return _from_text(column, untyped)
+        return _from_text(column, untyped, literal)
     if pa.types.is_decimal(kind):
-        return _from_text(column.cast(pa.string()), untyped=True)
+        return _from_text(column.cast(pa.string()) if literal else _unscaled(column), True, literal)
     if isinstance(kind, pa.BaseExtensionType):
-        return read_ids(column.storage, untyped=untyped)
+        return read_ids(column.storage, untyped=untyped, literal=literal)
     if "binary" in str(kind) and not pa.types.is_nested(kind):
         coded = column.dictionary_encode()
         spelt = pa.array(map(_spell_bytes, coded.dictionary.to_pylist()), pa.string())
-        return _from_dictionary(pa.DictionaryArray.from_arrays(coded.indices, spelt))
+        return _from_dictionary(pa.DictionaryArray.from_arrays(coded.indices, spelt), literal)
     why = "is a list or record, not one id" if pa.types.is_nested(kind) else f"is a {kind}"
     return IdColumn(np.zeros(len(column), np.int64), _nulls(column), flags(column.is_valid()), why)
 
@@ -69,8 +76,8 @@ def _nulls(column: pa.Array) -> np.ndarray | None:
     return flags(column.is_null()) if column.null_count else None
 
 
-def _from_dictionary(column: pa.DictionaryArray) -> IdColumn:
-    entries = read_ids(column.dictionary, untyped=False)
+def _from_dictionary(column: pa.DictionaryArray, literal: bool) -> IdColumn:
+    entries = read_ids(column.dictionary, untyped=False, literal=literal)
     indices = column.indices.fill_null(0) if column.indices.null_count else column.indices
     rows = indices.to_numpy()
     blank = _nulls(column.indices)
@@ -81,37 +88,54 @@ def _from_dictionary(column: pa.DictionaryArray) -> IdColumn:
     else:
         text = entries.values.cast(pa.string())
         values = pa.DictionaryArray.from_arrays(indices.cast(pa.int32()), text, safe=False)
-    return IdColumn(values, blank, None if entries.bad is None else entries.bad[rows], entries.why)
+    if entries.bad is None:
+        return IdColumn(values, blank)
+    bad = entries.bad[rows] & flags(column.indices.is_valid())
+    return IdColumn(values, blank, bad, entries.why)
 
 
 def _from_floats(values: np.ndarray) -> IdColumn:
     blank = np.isnan(values)
     values = np.where(blank, 0, values)
     bad = np.abs(values) > 2.0 ** (np.finfo(values.dtype).nmant + 1)
-    why = "is a float too large to hold an id exactly (store ids as integers or text)"
     values = np.where(bad, 0, values)
     if (values == np.floor(values)).all():
-        return IdColumn(values.astype(np.int64), blank, bad, why)
+        return IdColumn(values.astype(np.int64), blank, bad, TOO_LARGE)
     distinct, rows = np.unique(values, return_inverse=True)
     spelt = pa.array([np.format_float_positional(value, trim="-") for value in distinct])
-    return IdColumn(spelt.take(rows), blank, bad, why)
+    return IdColumn(spelt.take(rows), blank, bad, TOO_LARGE)
 
 
-def _from_text(column: pa.Array, untyped: bool) -> IdColumn:
-    text = trimmed(column)
-    blank = _nulls(text)
-    if untyped:
-        numbers = _integers(text) if blank is None else _integers(text.drop_null())
-        if numbers is not None and blank is not None:
-            spread = np.zeros(len(text), np.int64)
-            spread[~blank] = numbers
-            numbers = spread
-        if numbers is not None:
-            return IdColumn(numbers, blank)
-    return IdColumn(text if blank is None else text.fill_null(""), blank)
+def _unscaled(decimals: pa.Array) -> pa.Array:
+    """Decimals as text, without the zeros that their column's scale adds."""
+    try:
+        return decimals.cast(pa.int64()).cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        text = pa.array(
+            [None if d is None else f"{d:f}" for d in decimals.to_pylist()], pa.string()
+        )
+        return pc.replace_substring_regex(text, r"(\.\d*[1-9])0+$|\.0+$", r"\1")
 
 
-def _integers(text: pa.Array) -> np.ndarray | None:
+def _from_text(column: pa.Array, untyped: bool, literal: bool) -> IdColumn:
+    text, faults = (trimmed(column), []) if literal else respelt(trimmed(column))
+    bad, why = None, ""
+    if faults:
+        bad = np.logical_or.reduce([mask for mask, _ in faults])
+        why = next(why for mask, why in faults if mask[bad.argmax()])
+        text = pc.if_else(bad, pa.scalar(None, text.type), text)
+    absent = _nulls(text)
+    blank = absent if bad is None else absent & ~bad
+    if untyped and (numbers := _integers(text.drop_null(), literal)) is not None:
+        if absent is None:
+            return IdColumn(numbers)
+        spread = np.zeros(len(text), np.int64)
+        spread[~absent] = numbers
+        return IdColumn(spread, blank, bad, why)
+    return IdColumn(text if absent is None else text.fill_null(""), blank, bad, why)
+
+
+def _integers(text: pa.Array, literal: bool) -> np.ndarray | None:
     """The values as int64 if each is the one plain spelling of its number, which 007 is not."""
     if not len(text):
         return np.empty(0, np.int64)
@@ -124,7 +148,7 @@ def _integers(text: pa.Array) -> np.ndarray | None:
             return text.cast(pa.int64()).to_numpy()
         if data.min() >= ord("-") and data.max() <= ord("9") and _all(text, r"^(0|-?[1-9]\d*)$"):
             return text.cast(pa.int64()).to_numpy()
-        if _all(text, _FLOATED):
+        if _all(text, _FLOATED if literal else _FLOATED_OR_NOT):
             if data.max() <= ord("9"):
                 return pc.replace_substring_regex(text, r"\.0+$", "").cast(pa.int64()).to_numpy()
             return text.cast(pa.float64()).cast(pa.int64()).to_numpy()
