@@ -3,6 +3,7 @@
 from chipdask.read.batch import Batch
 from chipdask.read.events import read_events
 from chipdask.read.ids.doubts import doubts_about
+from chipdask.read.ids.sides import sided_ids
 from chipdask.read.log import EventLog
 from chipdask.read.options import Options
 from chipdask.read.previewing import preview
@@ -21,5 +22,6 @@ __all__ = [
     "parse_length",
     "preview",
     "read_events",
+    "sided_ids",
     "unit_seconds",
 ]

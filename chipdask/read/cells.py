@@ -72,9 +72,15 @@ def to_column(values: Sequence[Any], lists: tuple[type, ...] = (list,)) -> pa.Ar
         if any(isinstance(item, dict | list) for item in items):
             inner = pa.StructArray.from_arrays([inner], ["record"])
         return pa.LargeListArray.from_arrays(offsets, inner)
-    if all(v is None or (type(v) in (int, np.int64) and -(2**63) <= v < 2**63) for v in values):
+    if all(v is None or (type(v) is int and abs(v) < 2**63) for v in values):
         return pa.array(values, pa.int64())
-    return spell(values)
+    text = spell(values)
+    if any(isinstance(value, str | bytes) for value in values):
+        return text
+    try:
+        return text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return text
 
 
 def spell(values: Iterable[Any]) -> pa.Array:

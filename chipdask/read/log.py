@@ -9,6 +9,7 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from chipdask.read.batch import Batch, as_text, join_batches
+from chipdask.read.counting import count_pairs, to_matrix
 from chipdask.read.times.clock import Clock
 
 
@@ -96,6 +97,28 @@ class EventLog:
         )
         return frame.drop_duplicates() if self.drop_duplicates else frame
 
+    def counts(self) -> Any:
+        """A lazy Dask frame with a row for each sender and receiver, in no order.
+
+        Its columns are sender, receiver, count (of events), first_time and last_time.
+
+        Examples
+        --------
+        >>> from chipdask import read_events
+        >>> events = read_events({"from": ["a", "a"], "to": ["b", "b"], "time": [1, 5]})
+        >>> events.counts().compute()
+          sender receiver  count  first_time  last_time
+        0      a        b      2         1.0        5.0
+        """
+        return count_pairs(self.parts, self.clock, self._ids, self.drop_duplicates)
+
+    def count_matrix(self) -> tuple[Any, pd.Index]:
+        """The events from each node to each, as a SciPy `csr_array` in memory, and the nodes' ids.
+
+        The ids are sorted. Those of a two-sided log are (side, node), with all senders first.
+        """
+        return to_matrix(self.counts()[["sender", "receiver", "count"]].compute(), self.two_sided)
+
 
 def _has_text(batch: Batch) -> bool:
     return not isinstance(batch.sender, np.ndarray)
@@ -105,18 +128,5 @@ def _to_frame(batch: Batch, clock: Clock, text: bool, counted: bool) -> pd.DataF
     sender, receiver = (
         as_text(ids).to_pandas() if text else ids for ids in (batch.sender, batch.receiver)
     )
-    frame = pd.DataFrame(
-        {"sender": sender, "receiver": receiver, "time": _times(batch.time, clock)}
-    )
+    frame = pd.DataFrame({"sender": sender, "receiver": receiver, "time": clock.values(batch.time)})
     return frame.assign(count=batch.count.astype(np.int64)) if counted else frame
-
-
-def _times(offsets: np.ndarray, clock: Clock) -> Any:
-    if clock.dated:
-        whole = np.floor(offsets)
-        micros = (whole.astype(np.int64) + clock.origin) * 10**6
-        micros += np.rint((offsets - whole) * 1e6).astype(np.int64)
-        return pd.Series(micros.view("datetime64[us]")).dt.tz_localize("UTC")
-    if 2**52 <= abs(clock.origin) < 2**63 - np.abs(offsets).max(initial=0):
-        return np.rint(offsets).astype(np.int64) + clock.origin
-    return offsets + float(clock.origin)

@@ -36,7 +36,7 @@ def preview(source: Any, **choices: Any) -> dict[str, Any]:
     return {
         **plan.description(),
         "files": [file.name for file in plan.files[:_FILES_SHOWN]],
-        "n_bytes": sum(file.size for file in plan.files),
+        "n_bytes": sum(file.length for file in plan.files),
         "estimated_rows": n_rows if is_whole else plan.estimated_rows,
         "all_columns": [label(table, position) for position in range(len(table.names))],
         "ids": "integers" if isinstance(batch.sender, np.ndarray) else "text",

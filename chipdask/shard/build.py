@@ -7,12 +7,12 @@ import numpy as np
 
 from chipdask.engine import Engine, Step, call, exchange, fold, from_delayed, stage
 from chipdask.errors import ChipdaskError, InputError, as_flag, option, spell, warn
-from chipdask.read import EventLog
+from chipdask.read import EventLog, sided_ids
 from chipdask.shard import grouping
 from chipdask.shard.census import Census, encode, make_codebook, merge_censuses
 from chipdask.shard.grouping import Tally
 from chipdask.shard.keys import KeyCollision, user_ids
-from chipdask.shard.layout import ShardedLog, sided_ids
+from chipdask.shard.layout import ShardedLog
 from chipdask.shard.oddities import find_oddities
 
 SHARD_EVENTS = 2_000_000

@@ -80,13 +80,6 @@ class ShardedLog:
         return receiving_side(self.ids)
 
 
-def sided_ids(senders: pd.Index, receivers: pd.Index) -> pd.MultiIndex:
-    """The ids of a two-sided log."""
-    codes, nodes = senders.append(receivers).factorize()
-    sides = np.repeat([0, 1], [len(senders), len(receivers)])
-    return pd.MultiIndex([["sender", "receiver"], nodes], [sides, codes], names=["side", "node"])
-
-
 def receiving_side(ids: pd.Index) -> np.ndarray | None:
     """bool, (nodes,): which nodes of a two-sided log are receivers. None for a one-sided log."""
     if not isinstance(ids, pd.MultiIndex):

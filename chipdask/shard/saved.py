@@ -12,8 +12,8 @@ import pandas as pd
 
 from chipdask.engine import Engine, call
 from chipdask.errors import ChipdaskError, warn
-from chipdask.read import Clock
-from chipdask.shard.layout import Shard, ShardedLog, sided_ids
+from chipdask.read import Clock, sided_ids
+from chipdask.shard.layout import Shard, ShardedLog
 from chipdask.store import Checkpoint
 
 _INDEX = "shards"

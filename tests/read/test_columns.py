@@ -198,3 +198,63 @@ def test_folders_supply_a_column_that_the_files_lack(tmp_path, key):
     frame = frame.assign(sender=numbered()["sender"] + 100, receiver=numbered()["receiver"])
     frame.to_parquet(tmp_path / "lake", partition_cols=[key], index=False)
     assert events(tmp_path / "lake") == rows(frame)
+
+
+def test_categories_and_measures_are_no_endpoints():
+    rng = np.random.default_rng(0)
+    small = {name: rng.integers(1, 4, 80) for name in ("operator_id", "tariff_id", "rider_count")}
+    trips = pd.DataFrame({**small, "pickup_datetime": named()["time"], "fare": rng.random(80)})
+    with refused("choose with --sender and --receiver"):
+        read_events(trips)
+    stops = dict(zip(["start_stop", "end_stop"], rng.integers(100, 900, (2, 80)), strict=True))
+    assert taken(trips.assign(**stops)) == ["start_stop", "end_stop", "pickup_datetime"]
+
+
+def test_a_chat_export_has_no_receiver_to_guess():
+    people = named()
+    chat = pd.DataFrame({"kind": "message", "user": people["sender"], "ts": people["time"]})
+    chat = chat.assign(said=[f"line {n}" for n in range(80)], parent_user=people["receiver"][::2])
+    with refused("choose with --sender and --receiver"):
+        read_events(chat)
+
+
+def test_servers_beside_callers_are_asked_about():
+    calls = numbered().set_axis(["callingNumber", "finalCalledNumber", "time"], axis=1)
+    calls = calls.assign(origNodeId=np.arange(80) % 2, destNodeId=np.arange(80) // 40)
+    with refused("--sender callingNumber --receiver finalCalledNumber"):
+        read_events(calls)
+
+
+def test_an_ip_address_is_no_number_and_so_no_time(write):
+    text = "203.000.113.{:03d},203.000.113.{:03d},07/2{}/2022-10:15,-\n"
+    path = write("".join(text.format(n % 2, n + 2, n) for n in range(4)))
+    assert events(path)[0] == (
+        "203.000.113.000",
+        "203.000.113.002",
+        pd.Timestamp("2022-07-20 10:15Z"),
+    )
+
+
+def test_zeek_logs(write):
+    names = ["ts", "id.orig_h", "id.orig_p", "id.resp_h", "id.resp_p", "TTLs"]
+    lines = [
+        (16e8 + n / 4, f"10.0.0.{n % 3}", 5000 + n, "10.0.1.1", 53, "1,2,3") for n in range(70)
+    ]
+    frame = pd.DataFrame(lines, columns=names)
+    expected = rows(frame.iloc[:, [1, 3, 0]].set_axis(["sender", "receiver", "time"], axis=1))
+    preamble = "#separator \\x09\n#set_separator\t,\n#unset_field\t-\n#fields\t" + "\t".join(names)
+    body = frame.to_csv(sep="\t", index=False, header=False)
+    types = "#types\ttime\taddr\tport\taddr\tport\tvector"
+    path = write(f"{preamble}\n{types}\n{body}1600000099\t10.0.0.1\t1\t-\t1\t-\n#close\t2020\n")
+    assert (events(path), dropped(path)) == (expected, {"blank_receiver": 1})
+    assert taken(path) == ["id.orig_h", "id.resp_h", "ts"]
+    assert events(write(frame.to_json(orient="records", lines=True))) == expected
+
+
+@pytest.mark.parametrize(
+    "switch", ["skip_bad_rows", "drop_duplicates", "literal_ids", "two_sided", "header", "dayfirst"]
+)
+def test_a_switch_refuses_text(switch):
+    with pytest.raises(InputError, match=f"`{switch}` is 'False'; use True or False"):
+        read_events(numbered(), **{switch: "False"})
+    assert events(numbered(), **{switch: np.False_}) == rows(numbered())

@@ -37,3 +37,10 @@ def test_bad_input_is_one_sentence_and_status_2(tmp_path):
     result = inspect(tmp_path / "nowhere.csv")
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr == f"Error: {tmp_path}/nowhere.csv does not exist.\n"
+
+
+def test_receiver_may_be_repeated_and_a_log_piped():
+    flags = ["--receiver", "To", "--receiver", "Cc", "--count", "n", "--two-sided", "--json"]
+    done = CliRunner().invoke(main, ["inspect", "-", *flags], input="From,To,Cc,t,n\na,a,b,1,4\n")
+    found = json.loads(done.stdout)
+    assert (found["two_sided"], found["sample"]["n_events"]) == (True, 8)

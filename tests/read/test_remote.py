@@ -1,69 +1,23 @@
-"""S3, served on loopback, and Delta tables."""
+"""S3 and the web, served on loopback."""
 
 import gzip
-import json
 import os
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 from unittest import mock
 
-import pyarrow as pa
+import fsspec
+import pandas as pd
 import pytest
-from deltalake import DeltaTable, TableFeatures, write_deltalake
 
 from chipdask import DataWarning, read_events
+from chipdask.store import open_result, reserve
 from tests.read.logs import events, named, numbered, refused, rows
 from tests.s3_server import s3  # noqa: F401
 
 
-def edited_table(path, **options):
-    """Write, overwrite, append to and delete from a table, and give the rows that are left."""
-    frame = named().assign(team=["a b/c", "d"] * 40)
-    for part, mode in (
-        (named(seed=1).assign(team="d"), "error"),
-        (frame[:50], "overwrite"),
-        (frame[50:], "append"),
-    ):
-        table = pa.Table.from_pandas(part, preserve_index=False)
-        write_deltalake(path, table, mode=mode, partition_by=["team"], **options)
-    DeltaTable(path, **options).delete("sender = 'ann'")
-    return rows(frame[frame["sender"] != "ann"])
-
-
-def test_a_delta_table_has_only_its_live_rows(tmp_path):
-    expected = edited_table(tmp_path / "lake" / "my table")
-    assert events(tmp_path / "lake" / "my table") == events(tmp_path / "lake") == expected
-    with refused("Delta table, whose files may hold deleted rows"):
-        read_events(tmp_path / "lake" / "my table" / "*" / "*.parquet")
-
-
-def test_a_change_to_a_delta_table_changes_its_fingerprint(tmp_path):
-    edited_table(tmp_path)
-    before = read_events(tmp_path).fingerprint()
-    DeltaTable(tmp_path).delete("sender = '007'")
-    assert read_events(tmp_path).fingerprint() != before
-
-
-def test_a_delta_feature_is_refused_only_when_it_is_in_use(tmp_path):
-    write_deltalake(tmp_path, pa.Table.from_pandas(numbered()))
-    DeltaTable(tmp_path).alter.add_feature(TableFeatures.DeletionVectors, True)
-    assert events(tmp_path) == rows(numbered())
-
-    log = tmp_path / "_delta_log"
-    actions = map(json.loads, (log / f"{0:020d}.json").read_text().splitlines())
-    added = next(action["add"] for action in actions if "add" in action)
-    vector = {"storageType": "u", "pathOrInlineDv": "0" * 20, "sizeInBytes": 34, "cardinality": 1}
-    removal = {"remove": {"path": added["path"], "dataChange": True}}
-    addition = {"add": added | {"deletionVector": vector | {"offset": 1}}}
-    (log / f"{2:020d}.json").write_text(f"{json.dumps(removal)}\n{json.dumps(addition)}\n")
-    with refused("Delta table"):
-        read_events(tmp_path)
-
-
 def test_any_fsspec_url_is_read(tmp_path):
-    import fsspec
-
     with fsspec.open("memory://read-test/a.csv", "w") as file:
         numbered().to_csv(file)
     numbered().to_csv(tmp_path / "a.csv")
@@ -122,8 +76,22 @@ def test_s3_ranges_globs_changes_and_mistakes(s3, small_blocks):  # noqa: F811
 
 
 @pytest.mark.slow
-def test_a_delta_table_on_s3(s3, tmp_path):  # noqa: F811
-    expected = edited_table(tmp_path / "table")
-    for path in (tmp_path / "table").rglob("*.*"):
-        s3.fs.pipe(f"{s3.url}/{path.relative_to(tmp_path)}", path.read_bytes())
-    assert events(f"{s3.url}/table", storage_options=s3.storage_options) == expected
+def test_a_changed_file_on_s3_is_named(s3):  # noqa: F811
+    for name, stored in (("a.csv", lambda f: f.to_csv().encode()), ("b", pd.DataFrame.to_parquet)):
+        s3.fs.pipe(f"{s3.url}/{name}/log", stored(numbered()))
+        log = read_events(f"{s3.url}/{name}", storage_options=s3.storage_options)
+        s3.fs.pipe(f"{s3.url}/{name}/log", stored(numbered()[::-1]))
+        with refused(f"{s3.url}/{name}/log changed during the run"):
+            log.compute()
+
+
+@pytest.mark.slow
+def test_a_result_published_after_this_process_listed_its_folder(s3, tmp_path):  # noqa: F811
+    with reserve(tmp_path / "result") as slot:
+        slot.publish({}, {"nodes.parquet": b"nodes"})
+    s3.fs.pipe(f"{s3.url}/result/other", b"")
+    fsspec.filesystem("s3", **s3.storage_options).ls(f"{s3.url}/result")
+    for path in (tmp_path / "result").iterdir():
+        s3.fs.pipe(f"{s3.url}/result/{path.name}", path.read_bytes())
+    _, files = open_result(f"{s3.url}/result", storage_options=s3.storage_options)
+    assert files == {"nodes.parquet": b"nodes"}

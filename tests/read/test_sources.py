@@ -6,10 +6,13 @@ import io
 import json
 import os
 import pickle
+import subprocess
 import sys
 import tracemalloc
 import zipfile
 from collections import Counter
+from dataclasses import replace
+from threading import Thread
 
 import dask
 import dask.dataframe as dd
@@ -21,8 +24,8 @@ import pytest
 from chipdask import DataWarning, read_events
 from chipdask.read.formats.text.lines import MAX_LINE
 from chipdask.read.sources import compression
-from chipdask.read.sources.files import File
-from tests.read.logs import events, numbered, refused, rows
+from chipdask.read.sources.listing import list_files
+from tests.read.logs import events, named, numbered, refused, rows
 
 CSV = numbered(3000).to_csv(index=False).encode()
 
@@ -65,7 +68,7 @@ def test_only_a_file_unlike_the_logs_is_left_out_for_having_two_columns(write, t
         ("", "path is empty"),
         ([], "list of inputs is empty"),
         ("nosuch://log", "Cannot open nosuch://log"),
-        (io.StringIO("a,b,1"), "from a StringIO"),
+        ({"a,b,1"}, "from a set"),
         (numbered()[:0], "has no rows"),
     ],
 )
@@ -81,10 +84,61 @@ def test_an_empty_log(write, content):
         read_events(write(content))
 
 
-def test_a_pipe_is_refused_without_waiting_on_it(tmp_path):
+def test_a_pipe_in_a_folder_is_refused_without_waiting_on_it(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    with refused("pipe or stream"):
-        read_events(tmp_path / "pipe")
+    with refused("pipe, device or stream"):
+        read_events(tmp_path)
+
+
+def test_a_named_pipe_and_open_files_are_spooled(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    Thread(target=(tmp_path / "pipe").write_bytes, args=[gzip.compress(CSV)], daemon=True).start()
+    for source in (tmp_path / "pipe", io.BytesIO(CSV), io.StringIO(CSV.decode())):
+        log = read_events(source)
+        assert rows(log.compute()) == rows(log.compute()) == events(io.BytesIO(CSV)) != []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["-", "/dev/stdin"])
+def test_standard_input_leaves_no_copy_behind(tmp_path, name):
+    done = subprocess.run(
+        [sys.executable, "-m", "chipdask", "inspect", name, "--count", "count", "--json"],
+        input=b"from,to,t,count\na,b,1,5\nb,a,2,11\n",
+        capture_output=True,
+        check=True,
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+    )
+    found = json.loads(done.stdout)
+    assert (found["sources"], found["sample"]["n_events"]) == (["standard input"], 16)
+    assert not list(tmp_path.iterdir())
+
+
+def test_polars_frames_eager_and_lazy():
+    import polars as pl
+
+    frame = pl.from_pandas(named().assign(other=1)[["other", "time", "receiver", "sender"]])
+    assert events(frame) == events(frame.lazy()) == rows(named())
+    lists = pl.LazyFrame({"from": ["a", "b"], "to": [["b", "c"], []], "t": [1, 2]})
+    assert events(lists) == events(lists.collect()) == [("a", "b", 1), ("a", "c", 1)]
+    coded = frame.cast({"sender": pl.Categorical})
+    assert events(coded) == events(coded.lazy()) == rows(named())
+
+
+@pytest.mark.parametrize("form", ["csv", "gz", "zip", "parquet", "xlsx"])
+@pytest.mark.parametrize("change", ["rewritten", "grown"])
+def test_a_file_that_changed_since_it_was_listed_is_named(write, form, change):
+    path = write(stored := {"csv": CSV, **whole_files()}[form], f"log.{form}")
+    log, listed = read_events(path), path.stat().st_mtime_ns
+    path.write_bytes(stored + b"\n" * (change == "grown"))
+    os.utime(path, ns=(listed, listed + (change == "rewritten")))
+    with refused(f"log.{form}(/a.csv)? changed during the run"):
+        log.compute()
+
+
+def test_a_file_that_changes_while_it_is_open_is_named(write):
+    [file] = list_files([str(write(CSV))], None)
+    with refused("log.csv changed during the run"), file.open():
+        write(CSV[:100])
 
 
 def whole_files():
@@ -177,19 +231,14 @@ def test_tasks_skip_through_a_gzip_file_once(write, monkeypatch):
     monkeypatch.setattr(compression, "_STEP", 2**12)
     monkeypatch.setattr(compression, "_BOOKMARK_EVERY", 2**13)
     path = write(gzip.compress(CSV))
-    file = read_file(path)
+    file = replace(list_files([str(path)], None)[0], codec="gzip")
     with compression.Content(file).open() as stream:
         assert stream.read() == CSV
     # With its start destroyed, the file can be entered only through what was remembered.
     path.write_bytes(bytes(100) + path.read_bytes()[100:])
+    os.utime(path, ns=(0, int(file.version)))
     with compression.Content(file).open(30_000) as stream:
         assert stream.read() == CSV[30_000:]
-
-
-def read_file(path):
-    from fsspec.implementations.local import LocalFileSystem
-
-    return File(LocalFileSystem(), str(path), str(path), path.stat().st_size, "1", codec="gzip")
 
 
 def test_small_files_share_a_task(write, tmp_path):

@@ -133,3 +133,18 @@ def test_a_fit_sees_what_the_first_rows_do_not_show(tmp_path):
     events = opened(1, "5;6", 1_700_000_000)
     with pytest.raises(InputError, match="'5;6' may be several in one cell"):
         shard_log(events)
+
+
+@pytest.mark.slow
+def test_lost_shards_are_not_made_again_from_a_changed_file(tmp_path):
+    from distributed import Client, LocalCluster
+
+    path = tmp_path / "log.parquet"
+    random_frame(0).drop_duplicates().to_parquet(path)
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=1, **settings) as cluster, Client(cluster) as client:
+        log = shard_log(read_events(path))
+        random_frame(1, "spread").to_parquet(path)
+        client.restart_workers(list(client.nthreads()))
+        with pytest.raises(InputError, match=r"log\.parquet changed during the run"):
+            events_until(log, 30)

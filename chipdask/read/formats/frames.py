@@ -11,7 +11,7 @@ import pyarrow as pa
 from dask.delayed import Delayed
 
 from chipdask.read.batch import Batch
-from chipdask.read.cells import to_column
+from chipdask.read.cells import is_list, to_column
 from chipdask.read.cleaning import read_pieces
 from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 
@@ -30,7 +30,7 @@ class FrameTable(Table):
 
     def kind(self, position: int) -> pa.DataType | None:
         dtype = self._columns[position][1].dtype
-        return pa.int64() if pd.api.types.is_signed_integer_dtype(dtype) else None
+        return pa.int64() if dtype.kind == "i" else None
 
     def sample(self, position: int) -> pa.Array:
         return _to_arrow(self._columns[position][1].iloc[:SAMPLE_ROWS], self._lists)
@@ -101,10 +101,28 @@ def as_table(source: Any) -> Table | None:
     if hasattr(source, "to_delayed") and hasattr(source, "columns"):
         return DaskTable(source)
     if hasattr(source, "__arrow_c_stream__") and not isinstance(source, pd.Series):
-        return FrameTable(pa.table(source).to_pandas(types_mapper=pd.ArrowDtype))
+        return FrameTable(from_arrow(source))
     if isinstance(source, np.ndarray) and (source.ndim == 2 or source.dtype.names):
         return FrameTable(pd.DataFrame(source))
     return None
+
+
+def from_arrow(source: Any) -> pd.DataFrame:
+    """Anything that gives an Arrow table, as a frame that shares its memory where it can."""
+    table = pa.table(source)
+    plain = pa.schema([field.with_type(_without_views(field.type)) for field in table.schema])
+    return table.cast(plain).to_pandas(types_mapper=pd.ArrowDtype)
+
+
+def _without_views(kind: pa.DataType) -> pa.DataType:
+    """Polars keeps its text as views, on which few functions of Arrow or pandas work."""
+    if is_list(kind):
+        return pa.large_list(_without_views(kind.value_type))
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _without_views(kind.value_type), kind.ordered)
+    if kind == pa.string_view():
+        return pa.large_string()
+    return pa.large_binary() if kind == pa.binary_view() else kind
 
 
 def _peek(frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
@@ -158,7 +176,9 @@ def _to_arrow(column: pd.Series, lists: tuple[type, ...]) -> pa.Array:
         column = column.dt.to_timestamp()
     # Arrow would give every datetime the zone of the first, or drop the clock if it is a date.
     if column.dtype == object and pd.api.types.infer_dtype(column) in ("datetime", "date", "mixed"):
-        return to_column(column.tolist(), lists)
+        first = next((cell for cell in column if cell is not None), None)
+        if not isinstance(first, list | np.ndarray):
+            return to_column(column.tolist(), lists)
     try:
         array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):

@@ -10,8 +10,8 @@ from chipdask.read.formats.text import open_text
 from chipdask.read.formats.text.lines import HEAD_BYTES
 from chipdask.read.options import Options
 from chipdask.read.sources.compression import Content, codec_of
-from chipdask.read.sources.files import File
-from chipdask.read.sources.listing import folder_columns, is_data
+from chipdask.read.sources.files import File, folder_columns
+from chipdask.read.sources.listing import is_data
 from chipdask.read.table import Table
 
 _UNREAD = {
@@ -29,6 +29,7 @@ _UNREAD = {
     rb"version https://git-lfs": "a Git LFS pointer, not the data itself",
 }
 _SIGNED_NAME = re.compile(r"(?i)\.(parquet|parq|pq|xlsx|zip|gz|bz2|zst|xz)$")
+_LAKE_LOG = re.compile(r"(^|/)((_delta_log|_spark_metadata|\.hoodie)/|metadata/.*\.metadata\.json)")
 
 
 def open_tables(file: File, options: Options) -> list[Table]:
@@ -74,14 +75,14 @@ def _open_zip(file: File, options: Options) -> list[Table]:
         raise InputError(f"{file.name} is an archive inside an archive; unpack the outer one.")
     if any(entry.flag_bits & 1 for entry in entries):
         raise InputError(f"{file.name} is protected by a password; unpack it first.")
-    if any("_delta_log/" in entry.filename for entry in entries):
-        raise InputError(f"{file.name} holds a Delta table; unpack it first.")
+    if any(_LAKE_LOG.search(entry.filename) for entry in entries):
+        raise InputError(f"{file.name} holds a lake table, such as Delta's; unpack it first.")
     entries = [entry for entry in entries if not entry.is_dir() and is_data(entry.filename)]
     members = [
         replace(
             file,
             name=f"{file.name}/{entry.filename}",
-            size=entry.file_size,
+            member_size=entry.file_size,
             member=entry.filename,
             folders=file.folders | folder_columns(entry.filename),
             named=False,

@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from chipdask.read.cells import is_text
+from chipdask.read.formats.parquet_columns import Path, column_at, dotted, leaves_of, places_in
 from chipdask.read.sources.compression import Content
 from chipdask.read.sources.files import File
-from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
+from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table
 from chipdask.read.times.offsets import read_times
-
-_Path = tuple[str, ...]
 
 
 class ParquetTable(Table):
@@ -30,12 +28,14 @@ class ParquetTable(Table):
         self.file, self.name = file, file.name
         with _opened(file) as parquet:
             self._metadata = parquet.metadata
-            leaves = list(_leaves(parquet.schema_arrow, ()))
-        self._paths = [path for path, _ in leaves]
-        self._kinds = [kind for _, kind in leaves]
-        self.names = [
-            "" if path[0].startswith("__index_level_") else ".".join(path) for path in self._paths
-        ]
+            leaves = stored = leaves_of(parquet.schema_arrow)
+        places = {path: path for path in stored}
+        if file.schema is not None:
+            leaves = leaves_of(file.schema)
+            places = places_in(leaves, stored, file.folders)
+        self._paths = list(places.values())
+        self._kinds = [(stored[at] if at else leaves[path]).type for path, at in places.items()]
+        self.names = ["" if p[0].startswith("__index_level_") else ".".join(p) for p in places]
         self.is_empty = not self._metadata.num_rows
 
     def kind(self, position: int) -> pa.DataType:
@@ -44,9 +44,12 @@ class ParquetTable(Table):
     def sample(self, position: int) -> pa.Array:
         path = self._paths[position]
         with _opened(self.file, metadata=self._metadata, buffer_size=2**16) as parquet:
-            batches = parquet.iter_batches(SAMPLE_ROWS, columns=[".".join(path)], use_threads=False)
-            for batch in batches:
-                return _column(batch, path)
+            for batch in parquet.iter_batches(
+                SAMPLE_ROWS, columns=dotted([path]), use_threads=False
+            ):
+                live = _live_rows(self.file, 0, len(batch))
+                column = column_at(batch, path)
+                return column if live is None else column.take(live)
         return pa.nulls(0, self._kinds[position])
 
     def span(self, positions: tuple[int, ...], rules: Rules) -> tuple[float, float] | None:
@@ -128,7 +131,7 @@ class _Groups:
     """`rows` rows of adjoining row groups, after the first `skip`; the groups begin at `first`."""
 
     file: File
-    paths: tuple[_Path, ...]
+    paths: tuple[Path, ...]
     coded: tuple[str, ...]
     groups: tuple[int, ...]
     first: int
@@ -140,7 +143,7 @@ class _Groups:
         return self.rows
 
     def read(self) -> Iterator[Rows]:
-        names = list(dict.fromkeys(".".join(path) for path in self.paths))
+        names = dotted(self.paths)
         position, end = 0, self.skip + self.rows
         with _opened(self.file, read_dictionary=self.coded, buffer_size=2**22) as parquet:
             batches = parquet.iter_batches(2 * PART_ROWS, self.groups, names, use_threads=False)
@@ -154,8 +157,20 @@ class _Groups:
         raise self.file.damaged("it has fewer rows than its footer said")
 
     def _rows(self, batch: pa.RecordBatch, first: int) -> Rows:
-        columns = [_column(batch, path) for path in self.paths]
-        return Rows(columns, lambda row: f"{self.file.name}, row {first + row + 1:,}")
+        live = _live_rows(self.file, first, len(batch))
+        columns = [column_at(batch, path) for path in self.paths]
+        if live is not None:
+            columns = [column.take(live) for column in columns]
+        numbers = range(len(batch)) if live is None else live
+        return Rows(columns, lambda row: f"{self.file.name}, row {first + numbers[row] + 1:,}")
+
+
+def _live_rows(file: File, first: int, size: int) -> np.ndarray | None:
+    """Which of `size` rows from `first` on the file's table has not deleted; None for all."""
+    if not (marks := file.deleted[first // 8 : (first + size + 7) // 8]):
+        return None
+    bits = np.unpackbits(np.frombuffer(marks, np.uint8), count=first % 8 + size)
+    return np.flatnonzero(bits[first % 8 :] == 0)
 
 
 @contextmanager
@@ -165,26 +180,12 @@ def _opened(file: File, **settings: Any) -> Iterator[pq.ParquetFile]:
     settings |= {"page_checksum_verification": True, "pre_buffer": False}
     content = Content(file)
     if content.seekable and file.is_local:
-        with file.blamed(), pa.OSFile(file.path) as native:
+        with file.watched(), pa.OSFile(file.path) as native:
             yield pq.ParquetFile(native, **settings)
     else:
         with content.open() as stream:
             source = stream if content.seekable else io.BytesIO(stream.read())
             yield pq.ParquetFile(source, **settings)
-
-
-def _leaves(fields: Any, parents: _Path) -> Iterator[tuple[_Path, pa.DataType]]:
-    for field in fields:
-        if pa.types.is_struct(field.type):
-            yield from _leaves(field.type, (*parents, field.name))
-        else:
-            yield (*parents, field.name), field.type
-
-
-def _column(batch: pa.RecordBatch, path: _Path) -> pa.Array:
-    column = batch.column(batch.schema.names.index(path[0]))
-    column = pc.struct_field(column, list(path[1:])) if path[1:] else column
-    return whole(column) if isinstance(column, pa.ChunkedArray) else column
 
 
 def _stored_stamp(statistics: Any) -> pa.DataType:

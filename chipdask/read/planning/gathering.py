@@ -51,7 +51,7 @@ class Gatherer:
     def choose(self, tables: Sequence[Table]) -> list[Choice]:
         """A choice for each table with rows. Those with headers lead, then the larger ones."""
         tables = self._logs([table for table in tables if not table.is_empty])
-        order = sorted(tables, key=lambda t: (not any(t.names), -(t.file.size if t.file else 0)))
+        order = sorted(tables, key=lambda t: (not any(t.names), -(t.file.length if t.file else 0)))
         chosen = {id(table): self._choose(table) for table in order}
         return [chosen[id(table)] for table in tables]
 

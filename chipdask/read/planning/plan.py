@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 from chipdask.errors import InputError, as_flag, option, spell, warn
 from chipdask.read.columns.choosing import Choice
 from chipdask.read.formats.frames import as_table
+from chipdask.read.formats.lazy_polars import LazyPolarsTable
 from chipdask.read.options import Options
 from chipdask.read.planning.gathering import Gatherer
 from chipdask.read.planning.noting import column_doubts, column_notes, is_two_sided, look_at_ids
@@ -19,6 +21,7 @@ from chipdask.read.planning.pruning import Doubt, Pruner, split_by_path
 from chipdask.read.planning.settling import settle_notation
 from chipdask.read.sources.files import File
 from chipdask.read.sources.listing import list_files
+from chipdask.read.sources.spooling import is_stream, stream_name
 from chipdask.read.table import Piece, Roles, Rules, Table
 from chipdask.read.times.offsets import Notation
 from chipdask.read.times.units import counted
@@ -63,16 +66,24 @@ class Plan:
         if len(files) < len(self.choices) or not all(file.version for file in files):
             return None
         # A URL's signature changes while its file does not, and is a secret besides.
-        facts = sorted((redact(f.path), f.member or "", f.size, f.version) for f in files)
+        facts = sorted(
+            (redact(f.path), f.member or "", f.size, f.version, zlib.crc32(f.deleted))
+            for f in files
+        )
         chosen = {f.name: getattr(self.options, f.name) for f in fields(Options) if f.repr}
-        return hashlib.sha256(json.dumps([facts, chosen], default=str).encode()).hexdigest()
+        # A lake table can rename its columns and leave its files as they are.
+        layouts = sorted({choice.positions for choice in self.choices})
+        return hashlib.sha256(
+            json.dumps([facts, chosen, layouts], default=str).encode()
+        ).hexdigest()
 
 
 def plan_reading(source: Any, options: Options) -> Plan:
     """Find a log's tables, choose their columns, settle the times and prune."""
     paths, frames = _sort_sources(source)
-    sources = [redact(path, options.storage_options) for path in paths] + [
-        f"a {t.format} frame" for t in frames
+    sources = [
+        *(stream_name(p) if is_stream(p) else redact(p, options.storage_options) for p in paths),
+        *(f"a {table.format} frame" for table in frames),
     ]
     files = list_files(paths, options.storage_options)
     likely, doubts = split_by_path(files, options)
@@ -97,6 +108,7 @@ def plan_reading(source: Any, options: Options) -> Plan:
     notes = [
         *column_notes(choices, options),
         *why,
+        *(c.table.file.note for c in choices if c.table.file and c.table.file.note),
         *(n for c in choices for n in c.table.notes),
         *notes,
     ]
@@ -126,7 +138,7 @@ def _id_settings(rules: Rules) -> dict[str, Any]:
     }
 
 
-def _sort_sources(source: Any) -> tuple[list[str], list[Table]]:
+def _sort_sources(source: Any) -> tuple[list[Any], list[Table]]:
     if isinstance(source, dict):
         source = pd.DataFrame({name: pd.Series(column) for name, column in source.items()})
     sources = list(source) if isinstance(source, list | tuple) else [source]
@@ -134,16 +146,21 @@ def _sort_sources(source: Any) -> tuple[list[str], list[Table]]:
         raise InputError("The log has no events: the list of inputs is empty.")
     if all(isinstance(row, list | tuple | dict) for row in sources):
         sources = [pd.DataFrame(sources, dtype=object)]
-    paths, frames = [], []
+    paths: list[Any] = []
+    frames: list[Table] = []
     for item in sources:
         if isinstance(item, str | os.PathLike):
             paths.append(str(item) if "://" in str(item) else os.fsdecode(item))
+        elif is_stream(item):
+            paths.append(item)
+        elif hasattr(type(item), "sink_parquet"):
+            frames.append(LazyPolarsTable(item))
         elif (table := as_table(item)) is not None:
             frames.append(table)
         else:
             raise InputError(
-                f"Cannot read events from a {type(item).__name__}; give a path, a URL, a pandas "
-                "or Dask frame, or a list of them."
+                f"Cannot read events from a {type(item).__name__}; give a path, a URL, a pandas, "
+                "Dask or Polars frame, or a list of them."
             )
     return paths, frames
 

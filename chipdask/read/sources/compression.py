@@ -65,16 +65,16 @@ class Content:
     def estimated_size(self) -> int:
         """The length in bytes, judged for a compressed file by how its start unpacks."""
         if self.file.codec is None:
-            return self.file.size // (2 if self.wide else 1)
-        if self.file.size < _STEP // 4:
-            return self.file.size * 4
+            return self.file.length // (2 if self.wide else 1)
+        if self.file.length < _STEP // 4:
+            return self.file.length * 4
         with self.file.open() as stored:
             size = 0
             for chunk in self._chunks(stored, 0):
                 size += len(chunk)
                 if stored.tell() >= 4 * _STEP or size >= 64 * _STEP:
                     break
-            return size * self.file.size // max(stored.tell(), 1)
+            return size * self.file.length // max(stored.tell(), 1)
 
     def line_at(self, offset: int) -> int:
         """The number, from 1, of the line that holds the byte at `offset`."""
@@ -140,7 +140,7 @@ _bookmarks_lock = threading.Lock()
 
 def _gunzip(file: File, stored: IO[bytes], offset: int) -> tuple[int, Iterator[bytes]]:
     """Decompressed chunks from some position at or before `offset`, and that position."""
-    key = (file.name, file.path, file.member, file.size, file.version)
+    key = (file.name, file.path, file.member, file.length, file.version)
     with _bookmarks_lock:
         known = [at for other, at in _bookmarks if other == key and at <= offset] if offset else []
         start = max(known, default=0)

@@ -1,7 +1,11 @@
 """One stored file: how to open it, and how to blame it when that fails."""
 
+import datetime as dt
 import lzma
+import os
+import re
 import shutil
+import stat
 import tempfile
 import zipfile
 import zlib
@@ -9,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import IO, Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 from fsspec.implementations.local import LocalFileSystem
@@ -18,6 +23,7 @@ from chipdask.store.redaction import redact
 
 _FETCH_BYTES = 2**18
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+_VERSIONS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,11 @@ class File:
         Whether the user named this very file, and not a folder or pattern that holds it.
     codec
         Its compression, once that is known.
+    member_size
+        The length of the `member`, unpacked.
+    note, schema, deleted
+        What the log of a lake table says: a sentence on what was read, the columns that the table
+        has now, and a bit for each of the file's rows, up to the last that was deleted.
     """
 
     fs: Any = field(repr=False)
@@ -47,6 +58,26 @@ class File:
     named: bool = True
     member: str | None = None
     codec: str | None = None
+    member_size: int | None = None
+    note: str | None = None
+    schema: pa.Schema | None = field(default=None, repr=False)
+    deleted: bytes = field(default=b"", repr=False)
+
+    @classmethod
+    def listed(cls, fs: Any, path: str, name: str, info: dict[str, Any], **facts: Any) -> "File":
+        """The file that a listing describes."""
+        if info["type"] == "other" or info.get("size") is None:
+            raise InputError(
+                f"{name} is a pipe, device or stream of no known size; save it to a file, or "
+                "send it to standard input and give - as the input."
+            )
+        facts = {"folders": folder_columns(path), **facts}
+        return cls(fs, path, name, int(info["size"]), next(iter(versions(info)), ""), **facts)
+
+    @property
+    def length(self) -> int:
+        """How many bytes `open` gives."""
+        return self.size if self.member_size is None else self.member_size
 
     @property
     def is_local(self) -> bool:
@@ -55,7 +86,7 @@ class File:
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The bytes as they are stored, compressed or not."""
-        with self.blamed(), ExitStack() as stack:
+        with self.watched(), ExitStack() as stack:
             stream: IO[bytes]
             if self.is_local:
                 stream = stack.enter_context(open(self.path, "rb"))
@@ -82,14 +113,44 @@ class File:
             return copy
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def watched(self) -> Iterator[None]:
+        """Around any reading: the file must be the one that was listed, both before and after.
+
+        A task may run again long after the others, and must not then see other rows.
+        """
+        with self._blamed():
+            self._check()
+            try:
+                yield
+            except Exception:
+                self._check()
+                raise
+            self._check()
+
+    def _check(self) -> None:
+        self.fs.invalidate_cache(self.path)
+        now = describe(self.fs, self.path)
+        known = versions(now)
+        if now.get("size") not in (None, self.size) or (
+            self.version and known and self.version not in known
+        ):
+            raise InputError(
+                f"{self.name} changed during the run, after it was listed; run again when nothing "
+                "is writing to it."
+            )
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
         """Turn whatever goes wrong inside into one sentence that names this file."""
         try:
             yield
         except (ChipdaskError, MemoryError):
             raise
         except FileNotFoundError:
-            raise InputError(f"{self.name} does not exist, or vanished during the run.") from None
+            raise InputError(
+                f"{self.name} does not exist: it vanished during the run, or a worker on another "
+                "machine cannot see it."
+            ) from None
         except PermissionError as error:
             raise InputError(f"Cannot read {self.name}: {self._reason(error)}.") from None
         except Exception as error:
@@ -105,8 +166,37 @@ class File:
         return reason_for(error, getattr(self.fs, "storage_options", None))
 
 
+def folder_columns(path: str) -> dict[str, str | None]:
+    """The columns that Hive-style folders stand for.
+
+    >>> folder_columns("lake/date=2024-01-31/part-0.parquet")
+    {'date': '2024-01-31'}
+    """
+    pairs = (part.split("=", 1) for part in path.split("/")[:-1] if "=" in part[1:])
+    return {
+        unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for key, value in pairs
+    }
+
+
+def describe(fs: Any, path: str) -> dict[str, Any]:
+    """As `fs.info`, but a local link is followed and its time is to the nanosecond."""
+    if not isinstance(fs, LocalFileSystem):
+        return fs.info(path)
+    status = os.stat(path)
+    kind = {stat.S_IFDIR: "directory", stat.S_IFREG: "file"}.get(stat.S_IFMT(status.st_mode))
+    return {"type": kind or "other", "size": status.st_size, "mtime": status.st_mtime_ns}
+
+
+def versions(info: dict[str, Any]) -> list[str]:
+    """Whatever in a file's description changes when it is rewritten, the surest first."""
+    found = [info[key] for key in _VERSIONS if info.get(key)]
+    # A store may give one time as a number in a listing, and as a date for a single file.
+    return [str(value.timestamp() if isinstance(value, dt.datetime) else value) for value in found]
+
+
 def reason_for(error: Exception, storage_options: dict[str, Any] | None) -> str:
     """A library's complaint as one short clause with no secrets."""
     text = redact(getattr(error, "strerror", None) or str(error), storage_options)
-    line = (text.strip().splitlines() or [type(error).__name__])[0]
-    return "".join(filter(str.isprintable, line))[:200].rstrip(". ")
+    line = " ".join(re.sub(r"\x1b\[[\d;]*m", "", text).split()) or type(error).__name__
+    return "".join(filter(str.isprintable, line))[:400].rstrip(". ")

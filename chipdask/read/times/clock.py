@@ -83,6 +83,17 @@ class Clock:
             return self.origin + round(offset)
         return self.origin + offset
 
+    def values(self, offsets: np.ndarray) -> Any:
+        """The user's times at many offsets: numbers, or dates in UTC to the microsecond."""
+        if self.dated:
+            whole = np.floor(offsets)
+            micros = (whole.astype(np.int64) + self.origin) * 10**6
+            micros += np.rint((offsets - whole) * 1e6).astype(np.int64)
+            return pd.Series(micros.view("datetime64[us]")).dt.tz_localize("UTC")
+        if 2**52 <= abs(self.origin) < 2**63 - np.abs(offsets).max(initial=0):
+            return np.rint(offsets).astype(np.int64) + self.origin
+        return offsets + float(self.origin)
+
     def shift_from(self, other: "Clock") -> float:
         """What to add to offsets on `other` to get offsets on this clock."""
         units = {self.seconds_per_unit, other.seconds_per_unit}
@@ -129,7 +140,7 @@ class Clock:
         # Numbers that land in 1970 and soon after count from the start of a study, not the epoch.
         if stamp is not None and (self.dated or stamp.year > 1975):
             # A fraction of a day falls a hair short of its second as often as not.
-            stamp = stamp.round("ms") if self.epoch else stamp
+            stamp = stamp.round("ms") if (self.seconds_per_unit or 1) > 1 else stamp
             return f"{stamp.year:04d}-{stamp:%m-%d %H:%M:%S} UTC"
         value = self.value(offset)
         return str(value) if isinstance(value, int) else f"{value:.12g}"

@@ -20,7 +20,7 @@ MAX_DOCUMENT = 64 * 2**20
 def open_document(text: Text, options: Options) -> Table | None:
     """The table in a file's one object, or None if the object is just one record."""
     content, file = text.content, text.content.file
-    too_large = content.seekable and file.size > MAX_DOCUMENT
+    too_large = content.seekable and file.length > MAX_DOCUMENT
     if too_large or len(data := content.head(MAX_DOCUMENT + 1)[text.start :]) > MAX_DOCUMENT:
         raise InputError(
             f"{file.name} begins with a JSON object longer than {MAX_DOCUMENT // 2**20} MiB, the "

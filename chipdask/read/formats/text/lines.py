@@ -67,7 +67,7 @@ class Stretch:
 
 def stretches(content: Content, start: int, size: int) -> list[Stretch]:
     """Divide about `size` bytes among tasks. The last one reads on to the true end."""
-    if size > 100 * content.file.size:
+    if size > 100 * content.file.length:
         # Little but one endless line packs so well, and tasks would have far to go to find it.
         check_lines(content, content.head(4 * BLOCK_BYTES + LOOKAHEAD), 0)
     blocks = BLOCKS_PER_PIECE

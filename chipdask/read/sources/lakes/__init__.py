@@ -1,0 +1,1 @@
+"""Lake tables, whose folders also hold files and rows that their logs no longer count."""
