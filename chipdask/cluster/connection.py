@@ -67,7 +67,10 @@ def _relay_compiling(client: "Client") -> None:
 
 
 def _is_not_about_cancelled_work(record: logging.LogRecord) -> bool:
-    return "Client._gather" not in record.getMessage()
+    import asyncio
+
+    cancelled = record.exc_info and record.exc_info[0] is asyncio.CancelledError
+    return not cancelled and "Client._gather" not in record.getMessage()
 
 
 @contextmanager
@@ -91,6 +94,8 @@ def _explaining_losses() -> Iterator[None]:
             f"Give each worker more ({option('memory_limit')} on a local cluster)."
         ) from error
     except (CancelledError, ClosedClientError, CommClosedError) as error:
+        # Closing the client will cancel its attempt to reconnect, which Dask reports too.
+        logging.getLogger("distributed.client").addFilter(_is_not_about_cancelled_work)
         raise ChipdaskError(
             "The work was cancelled: the scheduler went away, restarted or lost its workers."
         ) from error
