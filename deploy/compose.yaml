@@ -62,4 +62,5 @@ services:
       LAKE: /lake
       RESULTS: /results
       DASK_CHIPDASK__WORKER_TIMEOUT: 2m
+      DASK_CHIPDASK__EXPECTED_WORKERS: "2"  # as `replicas` above
     depends_on: [worker]

@@ -35,6 +35,7 @@ spec:
                 - {name: LAKE, value: "s3://example-lake/messages"}
                 - {name: RESULTS, value: "s3://example-results/chipdask"}
                 - {name: DASK_CHIPDASK__WORKER_TIMEOUT, value: 10m}
+                - {name: DASK_CHIPDASK__EXPECTED_WORKERS, value: "4"}  # cluster.yaml's replicas
               envFrom:
                 - secretRef:
                     name: chipdask-storage

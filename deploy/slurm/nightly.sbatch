@@ -10,9 +10,12 @@
 #
 #   export LAKE=/shared/messages RESULTS=/shared/chipdask INTERFACE=ib0
 #   sbatch deploy/slurm/nightly.sbatch --date 2024-02-10
+#
+# The workers' jobs get this job's time limit, unless WALLTIME gives them another.
 set -euo pipefail
 
 exec python deploy/slurm/run.py \
     --interface "${INTERFACE:?set INTERFACE to the network that the nodes share, such as ib0}" \
     --jobs "${JOBS:-4}" --cores "${CORES:-8}" --memory "${MEMORY:-32GB}" \
+    ${WALLTIME:+--walltime "$WALLTIME"} \
     -- run jobs/lake.toml "$@"

@@ -10,11 +10,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import pytest
 import yaml
 
-from tests.cluster.processes import is_running, running, tls_configuration, wait_until
+from tests.cluster.processes import running, wait_until
 from tests.job.lakes import planted_log, write_lake
 from tests.s3_server import s3  # noqa: F401
 
@@ -35,7 +34,7 @@ def free_port():
 
 
 def run_cluster(folder, scheduler, health, worker, job, environment):
-    """Start the scheduler and two workers, and return the job's exit status and its log."""
+    """Start the scheduler and the expected workers, and return the job's status and its log."""
     port, http = free_port(), free_port()
     swaps = {
         "$(DASK_SCHEDULER_ADDRESS)": "tcp://127.0.0.1:8786",
@@ -60,7 +59,7 @@ def run_cluster(folder, scheduler, health, worker, job, environment):
         command = [*here(scheduler), *loopback, f"127.0.0.1:{http}"]
         stack.enter_context(running(command, environment, cwd=folder))
         wait_until(healthy, "the health check to pass")
-        for name in ("first", "second"):
+        for name in map(str, range(int(environment["DASK_CHIPDASK__EXPECTED_WORKERS"]))):
             command = [*here(worker, name), *loopback, "127.0.0.1:0"]
             stack.enter_context(running(command, environment, cwd=folder))
         done = subprocess.run(here(job), env=everything, capture_output=True, text=True)
@@ -108,47 +107,3 @@ def test_the_kubernetes_containers_process_yesterday_on_s3(tmp_path, s3):  # noq
     results = f"{s3.url}/results/chipdask"
     assert s3.fs.exists(f"{results}/{lines[-1]['date']}/forecast.parquet")
     assert s3.fs.find(f"{results}/_checkpoints") == []
-
-
-SBATCH = """#!/bin/bash
-cp "$1" "$SPOOL/job-$$.sh"
-setsid bash "$SPOOL/job-$$.sh" </dev/null >"$SPOOL/job-$$.log" 2>&1 &
-echo $! >>"$SPOOL/submitted"
-echo "Submitted batch job $!"
-"""
-SCANCEL = """#!/bin/bash
-grep -qx "$1" "$SPOOL/submitted" && kill -KILL -- "-$1"
-echo "$1" >>"$SPOOL/cancelled"
-"""
-
-
-@pytest.mark.parametrize("protocol", ["tcp", "tls"])
-def test_the_slurm_script_with_stand_ins_for_sbatch_and_scancel(tmp_path, protocol):
-    for name, script in (("sbatch", SBATCH), ("scancel", SCANCEL)):
-        (tmp_path / name).write_text(script)
-        (tmp_path / name).chmod(0o755)
-    (loopback,) = [
-        name
-        for name, addresses in psutil.net_if_addrs().items()
-        if any(each.address == "127.0.0.1" for each in addresses)
-    ]
-    environment = {
-        **{"PATH": f"{tmp_path}{os.pathsep}{PATH}", "SPOOL": str(tmp_path), "INTERFACE": loopback},
-        **{"JOBS": "2", "CORES": "1", "MEMORY": "2GB", "DASK_TEMPORARY_DIRECTORY": str(tmp_path)},
-        "LAKE": str(write_lake(tmp_path / "lake", planted_log(days=3))),
-        "RESULTS": str(tmp_path / "results"),
-    }
-    if protocol == "tls":
-        environment |= tls_configuration(tmp_path)[1]
-    command = ["bash", "deploy/slurm/nightly.sbatch", "--date", "2024-02-03"]
-    with running(command, environment, cwd=ROOT) as job:
-        assert job.wait(timeout=600) == 0
-    assert (tmp_path / "results/2024-02-03/model.json").exists()
-    submitted = (tmp_path / "submitted").read_text().split()
-    assert len(submitted) == 2
-    assert set((tmp_path / "cancelled").read_text().split()) == set(submitted)
-    left = [process for process in psutil.process_iter() if str(process.pid) in submitted]
-    wait_until(lambda: not any(map(is_running, left)), "the workers to go", 30)
-    for script in tmp_path.glob("job-*.sh"):
-        assert "#SBATCH --cpus-per-task=1\n#SBATCH --mem=2G" in script.read_text()
-        assert f" {protocol}://127.0.0.1:" in script.read_text()

@@ -42,13 +42,29 @@ def instructions(name):
         "hadolint --failure-threshold style Dockerfile",
         "check-jsonschema --builtin-schema vendor.compose-spec compose.yaml",
         "kubernetes-validate --strict kubernetes/nightly.yaml kubernetes/network-policy.yaml",
-        "shellcheck slurm/nightly.sbatch",
+        "shellcheck slurm/nightly.sbatch ../.ci/run",
+        "check-jsonschema --builtin-schema vendor.github-workflows ../.github/workflows/tests.yml",
+        "check-jsonschema --builtin-schema vendor.citation-file-format --force-filetype yaml"
+        " ../CITATION.cff",
     ],
-    ids=lambda command: command.split()[0],
+    ids=lambda command: command.split()[-1].rpartition("/")[2],
 )
 def test_the_linter_is_content(command):
     tool, *arguments = command.split()
     assert "WARN" not in run(TOOLS / tool, *arguments, cwd=DEPLOY)
+
+
+def test_the_jobs_expect_the_workers_that_are_defined():
+    name = "DASK_CHIPDASK__EXPECTED_WORKERS"
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    assert int(services["job"]["environment"][name]) == services["worker"]["deploy"]["replicas"]
+    (job,) = kubernetes("nightly")["spec"]["jobTemplate"]["spec"]["template"]["spec"]["containers"]
+    replicas = kubernetes("cluster")["spec"]["worker"]["replicas"]
+    assert {"name": name, "value": str(replicas)} in job["env"]
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
 
 
 def closed(schema):
