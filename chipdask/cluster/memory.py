@@ -8,8 +8,8 @@ import psutil
 
 
 def available_memory(root: Path = Path("/")) -> int:
-    """Bytes: the least of the machine's free memory and the room in each enclosing cgroup."""
-    room = [psutil.virtual_memory().available]
+    """Bytes: the least of free memory, and the room under `ulimit` and in each enclosing cgroup."""
+    room = [psutil.virtual_memory().available, *_room_under_ulimit()]
     for group, limit_file, usage_key in _cgroups(root):
         with suppress(OSError, ValueError):  # no such controller, or a limit of "max"
             limit = int((group / limit_file).read_text())
@@ -17,6 +17,16 @@ def available_memory(root: Path = Path("/")) -> int:
             usage = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
             room.append(limit - int(usage.get(usage_key, 0)))
     return max(0, min(room))
+
+
+def _room_under_ulimit() -> Iterator[int]:
+    if hasattr(psutil, "RLIMIT_AS"):  # Only Linux and FreeBSD enforce these.
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit = process.rlimit(kind)[0]
+            if limit != psutil.RLIM_INFINITY:
+                yield limit - taken
 
 
 def _cgroups(root: Path) -> Iterator[tuple[Path, str, str]]:

@@ -71,6 +71,14 @@ def test_a_cgroup_limit_bounds_the_memory(tmp_path, membership, files):
     assert 700 < available_memory(tmp_path / "no-cgroups") <= psutil.virtual_memory().total
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce it")
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_a_ulimit_bounds_the_memory(flag):
+    script = "from chipdask.cluster.memory import available_memory as a; print(a())"
+    limited = ["sh", "-c", f'ulimit {flag} 300000 && exec "$@"', "sh", sys.executable, "-c", script]
+    assert 10**8 < int(subprocess.check_output(limited)) < 300_000 * 1024
+
+
 def test_the_options_arrive_as_one_keyword():
     @click.command()
     @cluster_options
