@@ -1,27 +1,41 @@
 PYTHON ?= python3
-BIN := .venv/bin
-PYTEST := $(BIN)/python -m pytest -q
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet
+PYTEST := $(BIN)/python -m pytest -q -n 2
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow test-lowest lint bench
 
-demo: .venv/.installed
+demo: $(VENV)/.runs
 	$(BIN)/chipdask demo --out out/demo --overwrite
 
-test: .venv/.installed
-	$(PYTEST) -n 2 --dist worksteal -m "not slow"
+test: $(VENV)/.installed
+	$(PYTEST) --dist worksteal -m "not slow" $(ARGS)
 
-test-slow: .venv/.installed
-	$(PYTEST) -m slow
+# A file's tests stay in one process, since they share servers and clusters.
+test-slow: $(VENV)/.installed
+	$(PYTEST) --dist loadfile -m slow $(ARGS)
 
-lint: .venv/.installed
+# The quick tests, with each `>=` of pyproject.toml taken as `==`.
+test-lowest:
+	mkdir -p .venv-lowest
+	sed -nE 's/.*"([a-z0-9-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml >.venv-lowest/floors
+	$(MAKE) test VENV=.venv-lowest CONSTRAINTS="--constraint .venv-lowest/floors"
+
+lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.installed
+bench: $(VENV)/.installed
 	$(BIN)/python -m jobs.bench $(ARGS)
 
-.venv/.installed: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+$(VENV)/.runs: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
 	touch $@
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) $(CONSTRAINTS) --editable ".[test,lint]"
+	touch $@ $(VENV)/.runs

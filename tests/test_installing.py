@@ -1,6 +1,5 @@
 """The package as users get it: installed somewhere else, with none of the test tools."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -9,52 +8,70 @@ from pathlib import Path
 
 import pytest
 
+from tests.test_docs import messages, script_of  # noqa: F401
+
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parent.parent
 
 
 def run(*command, cwd, **variables):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    """What the command prints, on either stream."""
+    unset = ("PYTHONPATH", "NUMBA_CACHE_DIR")
+    environment = {name: value for name, value in os.environ.items() if name not in unset}
     done = subprocess.run(
         command, cwd=cwd, env=environment | variables, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr[-3000:]
-    return done.stdout
+    return done.stdout + done.stderr
 
 
-def install(folder, what):
-    run(sys.executable, "-m", "venv", "env", cwd=folder)
-    run(folder / "env/bin/python", "-m", "pip", "install", "--quiet", what, cwd=folder)
-    return folder / "env/bin/chipdask"
+def test_a_read_only_install_from_git_or_a_wheel_runs_the_readme(tmp_path, messages):  # noqa: F811
+    python = tmp_path / "env/bin/python"
 
+    def install(what):
+        run(python, "-m", "pip", "install", "--quiet", what, cwd=tmp_path)
+        (package,) = tmp_path.glob("env/lib/*/site-packages/chipdask")
+        assert (package / "py.typed").exists()
+        assert list(package.parent.glob("chipdask-*.dist-info/licenses/LICENSE"))
+        # Permissions do not stop root, but a file where the cache folder should be stops anyone.
+        for cache in list(package.rglob("__pycache__")):
+            shutil.rmtree(cache)
+            cache.touch()
+        return package
 
-def test_a_git_install_runs_the_demo(tmp_path):
-    command = install(tmp_path, f"git+{ROOT.as_uri()}")
-    assert "adjusted Rand index of 1.000" in run(command, "demo", "--out", "demo", cwd=tmp_path)
+    def readme(name):
+        (folder := tmp_path / name).mkdir()
+        (folder / "messages.csv").write_text(messages)
+        variables = {
+            "PATH": f"{python.parent}{os.pathsep}{os.environ['PATH']}",
+            "XDG_CACHE_HOME": str(tmp_path / "cache"),
+            "NUMBA_DEBUG_CACHE": "1",
+        }
+        printed = run(python, "-c", script_of(ROOT / "README.md"), cwd=folder, **variables)
+        assert list(folder.glob("*/report.html"))
+        return printed
 
+    run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+    package = install(f"git+{ROOT.as_uri()}")
+    first = readme("from-git")
+    assert "data saved" in first and "Compiling chipdask's kernels" in first
+    again = readme("again")
+    assert "data loaded" in again and "data saved" not in again and "Compiling" not in again
 
-def test_a_wheel_runs_the_demo_read_only_and_compiles_once(tmp_path):
+    run(python, "-m", "pip", "uninstall", "--yes", "chipdask", cwd=tmp_path)
+    shutil.rmtree(package, ignore_errors=True)
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT, cwd=tmp_path)
-    command = install(tmp_path, next(tmp_path.glob("chipdask-*.whl")))
-    # Permissions do not stop root, but a file where the cache folder should be stops anyone.
-    for cache in list(next(tmp_path.glob("env/lib/*/site-packages/chipdask")).rglob("__pycache__")):
-        shutil.rmtree(cache)
-        cache.touch()
+    install(next(tmp_path.glob("chipdask-*.whl")))
+    readme("from-a-wheel")
 
-    def demo(out, **variables):
-        return run(command, "demo", "--json", "--out", out, cwd=tmp_path, **variables)
-
-    home = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
-    assert "data saved" in demo("first", **home)
-    again = demo("second", **home)
-    assert "data loaded" in again and "data saved" not in again
-    nowhere = str(tmp_path / "first/model.json/cache")
-    assert json.loads(demo("third", XDG_CACHE_HOME=nowhere))["adjusted_rand_index"] > 0.95
+    kernel = "from chipdask.engine.compiled import mix; print(mix(0))"
+    nowhere = str(tmp_path / "again/messages.csv/cache")
+    assert run(python, "-c", kernel, cwd=tmp_path, XDG_CACHE_HOME=nowhere) == "0\n"
 
 
-def test_make_demo_works_in_a_fresh_clone(tmp_path):
+def test_make_demo_works_in_a_fresh_clone_and_installs_only_what_it_runs(tmp_path):
     run("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
-    assert "Against the truth" in run(
-        "make", "demo", f"PYTHON={sys.executable}", cwd=tmp_path / "clone"
-    )
-    assert (tmp_path / "clone/out/demo/report.html").is_file()
+    clone = tmp_path / "clone"
+    assert "Compiling" in run("make", "demo", f"PYTHON={sys.executable}", cwd=clone, MAKEFLAGS="")
+    assert (clone / "out/demo/report.html").is_file()
+    assert not {"pytest", "ruff", "mypy", "playwright"} & set(os.listdir(clone / ".venv/bin"))
