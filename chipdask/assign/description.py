@@ -1,9 +1,9 @@
 """The description length of a log given its blocks: the one criterion of the search.
 
 It is the cost of naming each node's block, less what the blocks save on saying who meets whom and
-how. The model is a degree-corrected block model in which all block pairs share one *background*
-rate, except those that save more than their own parameters cost. So only the block pairs that
-stand out are ever listed, and nothing is k by k.
+how. The model is a block model, degree-corrected if need be, in which all block pairs share one
+*background* rate, except those that save more than their own parameters cost. So only the block
+pairs that stand out are ever listed, and nothing is k by k.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +16,8 @@ from chipdask.assign import pair_kernels
 
 FEW_BLOCKS = 64
 """Up to this many, every block pair is listed and every merge is weighed."""
+TIES = 4
+"""How many others a block is expected to have special ties with, whatever their number."""
 PER_LOG = 0.5
 """A parameter that is fitted to a weight w costs this many times log(w) nats, as in the BIC."""
 
@@ -26,7 +28,7 @@ class Margins:
 
     sizes: np.ndarray
     degree: np.ndarray
-    """The sum of its nodes' degrees."""
+    """The sum of its nodes' `Weighting.activity`."""
     squares: np.ndarray
     """The sum of their squares, for leaving out each node's pair with itself."""
     sides: np.ndarray
@@ -112,7 +114,7 @@ class Description:
     @property
     def prices(self) -> tuple[float, float]:
         """What it costs to point out a pair of two blocks, and `PER_LOG`."""
-        return (float(np.log(self.margins.k)), PER_LOG) if self.priced else (0.0, 0.0)
+        return (pointing(self.margins.k), PER_LOG) if self.priced else (0.0, 0.0)
 
     @cached_property
     def savings(self) -> np.ndarray:
@@ -150,6 +152,11 @@ class Description:
         block, other = np.append(self.a, self.b[across]), np.append(self.b, self.a[across])
         order = np.argsort(block * self.margins.k + other)
         return block[order], other[order], place[order], np.sign(other - block)[order]
+
+
+def pointing(k: int) -> float:
+    """The log odds against a pair of two blocks standing out, if each block has a few that do."""
+    return float(np.log(max(k / TIES, 1)))
 
 
 def background(margins: Margins, apart: np.ndarray, exposure: float) -> tuple[float, float]:

@@ -29,5 +29,5 @@ def finish_kmeans(
     # Its tolerance is on the sum over centres of their squared moves.
     tolerance = 1e-3 * float((centres**2).sum())
     model = KMeans(len(centres), init=centres, max_iter=MOST_ITERATIONS, tol=tolerance)
-    with dask.config.set(scheduler=engine.client or "threads"):
+    with dask.config.set(scheduler=engine.scheduler):
         return np.asarray(model.fit(embedding).labels_)

@@ -22,16 +22,9 @@ SAMPLE_TOLERANCE = 1e-4
 
 def cluster_rows(matrix: CountMatrix, rows: list[Step], k: int, seed: int) -> np.ndarray:
     """The labels of the best k-means optimum found. Every block has a node."""
-    engine, n = matrix.engine, matrix.n_nodes
     with stage("kmeans"):
         rows, (best, *_) = _restart(matrix, rows, k, seed, MOST_RESTARTS)
-        if len(best.labels) == n:
-            labels = best.labels
-        elif n * best.centres.shape[1] > LOCAL_VALUES:
-            labels = finish_kmeans(engine, rows, np.diff(matrix.first_rows), best.centres)
-        else:
-            labels = engine.fetch(call(_finish, rows, best.centres))
-    return _use_every_block(labels, k)
+        return _all_rows(matrix, rows, best, polish=True)
 
 
 def rough_clusters(
@@ -43,15 +36,22 @@ def rough_clusters(
         # Rounded, so that restarts which found the same optimum count once.
         distinct = {f"{fit.inertia:.3e}": fit for fit in reversed(fits)}
         fits = sorted(distinct.values(), key=lambda fit: fit.inertia)[:most]
-        starts = [
-            fit.labels
-            if len(fit.labels) == matrix.n_nodes
-            else np.concatenate(
-                matrix.engine.fetch_all([call(_nearest, chunk, fit.centres) for chunk in rows])
-            )
-            for fit in fits
-        ]
-    return [_use_every_block(labels, k) for labels in starts]
+        return [_all_rows(matrix, rows, fit, polish=False) for fit in fits]
+
+
+def _all_rows(matrix: CountMatrix, rows: list[Step], fit: Clustering, polish: bool) -> np.ndarray:
+    """Every row's label, from a sample's clustering. Where one task could hold all rows, they only
+    take their nearest centre unless `polish` is set."""
+    engine, (k, width) = matrix.engine, fit.centres.shape
+    if len(fit.labels) == matrix.n_nodes:
+        labels = fit.labels
+    elif matrix.n_nodes * width > LOCAL_VALUES:
+        labels = finish_kmeans(engine, rows, np.diff(matrix.first_rows), fit.centres)
+    elif polish:
+        labels = engine.fetch(call(_finish, rows, fit.centres))
+    else:
+        labels = np.concatenate(engine.fetch_all([call(_nearest, r, fit.centres) for r in rows]))
+    return _use_every_block(labels, k)
 
 
 def _restart(

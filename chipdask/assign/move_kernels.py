@@ -22,6 +22,7 @@ def choose_blocks(
     terms: np.ndarray,
     sides: np.ndarray,
     always: np.ndarray,
+    activity: np.ndarray,
     chances: np.ndarray,
 ) -> np.ndarray:
     """Each row's likeliest block while all other nodes stay put. `chances`, unless it is empty,
@@ -54,6 +55,8 @@ def choose_blocks(
                 n_tried += seen[a] != row
                 seen[a] = row
                 score[a] += x * slopes[pair, 0] + y * slopes[pair, 1] + z * slopes[pair, 2]
+        if len(activity):
+            degree = activity[sides[now]]
         for pair in range(bounds[now], bounds[now + 1]):
             if seen[block[pair]] == row:  # The node is not among its own possible partners.
                 score[block[pair]] += degree * degree * slopes[pair, 3]

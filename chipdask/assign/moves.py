@@ -17,6 +17,9 @@ ALWAYS_TRIED = 4
 """Among many blocks, so many of the largest are tried even if no partner points to them."""
 MOVING = 0.85
 """The chance that a node which would gain does move. If all did, partners could swap for ever."""
+FINAL_PRIOR = 0.5
+"""In the last moves a block's size counts only to this power. A wrong guess in a large block sets a
+node beside many strangers, so doubtful nodes should not all go there. As many are then right."""
 SETTLED = 1e-3
 """Stop when no more than this share of the nodes would move."""
 
@@ -35,10 +38,16 @@ class Affinities:
     two rows stand for the blocks of each side that were not tried."""
     sides: np.ndarray
     always: np.ndarray
+    """The blocks that are tried for every node."""
+    activity: np.ndarray
+    """What stands for a node's degree on each side. Empty if the model is degree-corrected."""
 
     @classmethod
-    def of(cls, found: Description, degree_shape: float = 0.0) -> "Affinities":
-        """With a `degree_shape`, a node's degree is evidence too: negative binomial by block."""
+    def of(
+        cls, found: Description, corrected: bool, shape: float = 0.0, prior: float = 1.0
+    ) -> "Affinities":
+        """With a `shape`, even a `corrected` model learns from a node's degree, as a negative
+        binomial by block. `prior` is the power to which a block's size counts."""
         margins, k = found.margins, found.margins.k
         partner, block, place, sign = found.both_ways()
         saved = found.savings.sum(axis=1)[place]
@@ -60,19 +69,24 @@ class Affinities:
 
         shares = margins.sizes / np.bincount(margins.sides, margins.sizes)[margins.sides]
         constant, slope = np.zeros(k), -np.bincount(block, more * margins.degree[partner], k)
-        if degree_shape:
+        if corrected and shape:
             mean = margins.degree / margins.sizes
-            constant -= degree_shape * np.log1p(mean / degree_shape)
-            slope = slope + np.log(mean) - np.log1p(mean / degree_shape)
+            constant -= shape * np.log1p(mean / shape)
+            slope = slope + np.log(mean) - np.log1p(mean / shape)
         terms = np.zeros((k + 2, 3))
-        terms[:k] = np.column_stack([constant + np.log(shares), slope, shares])
+        terms[:k] = np.column_stack([constant + prior * np.log(shares), slope, shares])
         terms[k:, :2] = np.column_stack(
             [np.bincount(margins.sides, shares * term, 2) for term in (constant, slope)]
         )
         always = strongest(margins.sides, margins.sizes, k if k <= FEW_BLOCKS else ALWAYS_TRIED)
         bounds = np.searchsorted(partner, np.arange(k + 1)).astype(np.uint32)
         block, always = block.astype(np.uint32), always.astype(np.uint32)
-        return cls(bounds, block, slopes, terms, margins.sides, always)
+        means = np.bincount(margins.sides, margins.degree) / np.bincount(
+            margins.sides, margins.sizes
+        )
+        return cls(
+            bounds, block, slopes, terms, margins.sides, always, means[: 2 * (not corrected)]
+        )
 
 
 def strongest(group: np.ndarray, strength: np.ndarray, most: int) -> np.ndarray:
@@ -81,37 +95,29 @@ def strongest(group: np.ndarray, strength: np.ndarray, most: int) -> np.ndarray:
     return order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) < most]
 
 
-def degree_shape(weighting: Weighting, labels: np.ndarray) -> float:
-    """The shape of the gamma law of activity within blocks: large if their nodes are all alike."""
-    degree = weighting.degree
-    mean = (np.bincount(labels, degree) / np.bincount(labels))[labels]
-    spread = ((degree - mean) ** 2 - mean).sum() / (mean @ mean)
-    return float(1 / max(spread, 1e-4))
-
-
 def settle(
     matrix: CountMatrix,
     weighting: Weighting,
     labels: np.ndarray,
+    found: Description,
     rng: np.random.Generator,
     sweeps: int,
-    *,
-    final: bool = False,
+    final: bool,
 ) -> tuple[np.ndarray, Description]:
     """Move all nodes at once, up to `sweeps` times. Blocks that empty are dropped.
 
     In the `final` sweeps degrees count as well, and no block is left empty. Any earlier, spare
     blocks would live on as classes of degree.
     """
-    found = describe_blocks(matrix, weighting, labels)
     for _ in range(sweeps if found.margins.k > 1 else 0):
-        affinities = Affinities.of(found, degree_shape(weighting, labels) if final else 0.0)
+        how = (weighting.shape(labels), FINAL_PRIOR) if final else ()
+        affinities = Affinities.of(found, weighting.corrected, *how)
         best = _ask(matrix, weighting, labels, affinities, False)
         movers = np.flatnonzero(best != labels)
         if not len(movers):
             break
         settled = len(movers) <= SETTLED * len(labels)
-        movers = movers[rng.random(len(movers)) < MOVING]
+        movers = movers[rng.random(len(labels), np.float32)[movers] < MOVING]
         if final:
             leaving = np.bincount(labels[movers], minlength=found.margins.k)
             movers = movers[(leaving < found.margins.sizes)[labels[movers]]]
@@ -128,7 +134,7 @@ def posteriors(
     matrix: CountMatrix, weighting: Weighting, labels: np.ndarray, found: Description
 ) -> np.ndarray:
     """The chance of each node's block, given all other nodes' blocks."""
-    affinities = Affinities.of(found, degree_shape(weighting, labels))
+    affinities = Affinities.of(found, weighting.corrected, weighting.shape(labels))
     return _ask(matrix, weighting, labels, affinities, True)
 
 

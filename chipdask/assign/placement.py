@@ -31,7 +31,7 @@ def place(matrix: CountMatrix, labels: np.ndarray) -> Placement:
     n = matrix.n_nodes
     if not labels.any():
         return Placement(np.ones(n), np.ones(n, bool), np.empty((0, 2), np.int64))
-    weighting = Weighting.of(matrix)
+    weighting = Weighting.of(matrix).suited_to(labels)
     found = describe_blocks(matrix, weighting, labels)
     confidence = posteriors(matrix, weighting, labels, found).astype(np.float64)
     # Too few partners are fewer than it takes, at what one tells on average, to name a block.

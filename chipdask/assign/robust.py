@@ -5,7 +5,7 @@ import numpy as np
 from chipdask.assign.count_model import CountModel
 from chipdask.assign.kmeans import rough_clusters
 from chipdask.assign.merging import MOST_BLOCKS, merge_blocks
-from chipdask.assign.refine import MOST_SWEEPS, Refined, refine
+from chipdask.assign.refine import Refined, refine
 from chipdask.assign.splitting import split_blocks
 from chipdask.embed.spectra import Spectrum, degree_embedding, regular_embedding
 from chipdask.embed.views import Views
@@ -20,8 +20,6 @@ REGROUP_WORK = 20_000_000
 """Up to this many, blocks are regrouped for as long as it pays; beyond it, only twice."""
 MOST_REGROUPINGS = 10
 TRIAL_SWEEPS = 8
-MANY_BLOCKS = 256
-"""A sweep costs entries times blocks, so with more than this there are only the trial sweeps."""
 FULL = 0.75
 """With more than this share of pairs active, a Poisson model would overrate the few silent ones."""
 SAME_START = 0.02
@@ -58,16 +56,15 @@ def robust_blocks(
     for parts in embeddings:
         starts += _starts(matrix, model, regular_embedding(parts), k, seed, 1 + (work <= TINY_WORK))
     # What the spectrum cannot show may lie in the degrees, or be plain only within one block.
-    hidden = max(*shown.values(), turning + 1) < k < MOST_BLOCKS
+    hidden = max(*shown.values(), turning + 1) < k
     if hidden:
         rows = degree_embedding(matrix, spectra[0], max(shown[ranked[0]], 1))
         starts += rough_clusters(matrix, rows, k, seed, 1)
     with stage("refine"):
-        sweeps = MOST_SWEEPS if k <= MANY_BLOCKS else TRIAL_SWEEPS
-        results = matrix.run_each(refine, _distinct(starts, k), model, seed, sweeps)
+        results = matrix.run_each(refine, _distinct(starts, k), model, seed)
         # Rounded, so that of equal results the first wins on any machine.
         best = max(results, key=lambda result: round(result.log_likelihood, 3))
-        if hidden or (work <= TINY_WORK and k < MOST_BLOCKS):
+        if hidden or work <= TINY_WORK:
             rounds = MOST_REGROUPINGS if work <= REGROUP_WORK else 2
             (best,) = matrix.run_each(_regroup, [best], model, seed, rounds)
         one = model.fit(matrix, np.zeros_like(best.labels), 1).log_likelihood
@@ -75,7 +72,7 @@ def robust_blocks(
             # That is no more than picking out a few odd nodes would gain.
             best = max(results, key=_favouring_even_blocks)
         if earlier is not None:
-            (carried,) = matrix.run_each(refine, [earlier], model, seed, sweeps)
+            (carried,) = matrix.run_each(refine, [earlier], model, seed)
             gain = best.log_likelihood - one
             if carried.log_likelihood >= best.log_likelihood - (1 - AS_GOOD) * abs(gain):
                 best = carried
@@ -96,10 +93,8 @@ def _starts(
     rows = matrix.engine.hold(rows)
     starts = rough_clusters(matrix, rows, k, seed, most)
     more = min(k + min(max(k, 6), 20), matrix.n_nodes)
-    if more <= MOST_BLOCKS:
-        surplus = rough_clusters(matrix, rows, more, seed, most)
-        starts += [merge_blocks(matrix, model, labels, k) for labels in surplus]
-    return starts
+    surplus = rough_clusters(matrix, rows, more, seed, most)
+    return starts + [merge_blocks(matrix, model, labels, k) for labels in surplus]
 
 
 def _regroup(

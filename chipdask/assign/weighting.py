@@ -5,7 +5,7 @@ its events go, and how many there are. The weight covers both directions at once
 is not counted as a second piece of evidence.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,10 @@ LEAST_DISPERSION = 0.01
 """A log in which all pairs weigh the same would otherwise make rounding error count as evidence."""
 WILD = 3.0
 """Marks are cut off at this many deviations, so that one long burst cannot pay for a block."""
+UNEVEN = 1.25
+"""Marks vary more in some block pairs than over all, so their variance is taken this many times."""
+ALIKE = 1.5
+"""Nodes are alike if degrees vary within blocks at most this many times as much as a Poisson's."""
 GRAIN = 2.0**-12
 """Values are multiples of this, so that their sums are exact, whatever the order of adding."""
 
@@ -30,6 +34,8 @@ class Weighting:
     """(nodes,): each node's sum of weights."""
     sides: np.ndarray
     """(nodes,), as `CountMatrix.sides`."""
+    corrected: bool = True
+    """Whether each node has an activity of its own. If not, its degree is evidence of its block."""
 
     @classmethod
     def of(cls, matrix: CountMatrix, by_volume: bool = False) -> "Weighting":
@@ -48,6 +54,24 @@ class Weighting:
         values = np.round(np.column_stack([weight, *marks]) / GRAIN) * GRAIN
         return cls(values, matrix.row_sums(values[:, :1])[0], matrix.sides)
 
+    @property
+    def activity(self) -> np.ndarray:
+        """(nodes,): the degrees that the model takes as given."""
+        return self.degree if self.corrected else self._means(self.sides)
+
+    def suited_to(self, labels: np.ndarray) -> "Weighting":
+        """Corrected for degree, unless these blocks explain the degrees."""
+        mean = self._means(labels)
+        return replace(self, corrected=bool(((self.degree - mean) ** 2 / mean).mean() > ALIKE))
+
+    def shape(self, labels: np.ndarray) -> float:
+        """The shape of the gamma law of activity within blocks: large if their nodes are alike."""
+        mean = self._means(labels)
+        return float(1 / max(((self.degree - mean) ** 2 - mean).sum() / (mean @ mean), 1e-4))
+
+    def _means(self, labels: np.ndarray) -> np.ndarray:
+        return (np.bincount(labels, self.degree) / np.bincount(labels))[labels]
+
 
 def _standardised(mark: np.ndarray, weight: np.ndarray, entries: np.ndarray) -> np.ndarray:
     mass = entries @ weight
@@ -57,4 +81,4 @@ def _standardised(mark: np.ndarray, weight: np.ndarray, entries: np.ndarray) -> 
         if variance < 1e-12:
             return np.zeros_like(mark)
         mark = np.clip(mark / np.sqrt(variance), -limit * np.sqrt(weight), limit * np.sqrt(weight))
-    return mark
+    return mark / np.sqrt(UNEVEN)

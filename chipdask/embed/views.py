@@ -11,24 +11,22 @@ BLIND_VECTORS = 64
 
 @dataclass
 class Views:
-    """Keeps each decomposition, so that the largest k asked for pays for all the others."""
+    """Keeps each decomposition for as long as it has the vectors that are asked for."""
 
     matrix: CountMatrix
     seed: int
-    widest: int = 1
-    """The largest k that will be asked for."""
     _known: dict[str, tuple[int, Spectrum]] = field(default_factory=dict)
 
     @property
     def beyond_presence(self) -> list[str]:
         """The other regularised views that can differ from presence in this log."""
         views = ["volume", "bursts"] if self.matrix.forward.max() > 1 else []
-        return views if self.matrix.undirected else [*views, "direction"]
+        return views if self.matrix.undirected or self.matrix.two_sided else [*views, "direction"]
 
     def leading(self, view: str, k: int) -> Spectrum:
         """A spectrum with the vectors that k blocks need."""
         if self._known.get(view, (0,))[0] < k:
-            k = n_vectors = min(max(k, self.widest), self.matrix.n_nodes)
+            k = n_vectors = min(k, self.matrix.n_nodes)
             if view in ("count", "binary"):
                 spectrum = paper_spectrum(self.matrix, view == "binary", k, self.seed)
             else:

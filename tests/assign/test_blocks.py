@@ -94,7 +94,7 @@ def test_components_become_blocks():
 
 
 def test_equal_blocks_are_numbered_by_their_first_node():
-    assert by_falling_size(np.array([2, 0, 1, 1, 0, 2, 1]), 3).tolist() == [1, 2, 0, 0, 2, 1, 0]
+    assert by_falling_size(np.array([2, 0, 1, 1, 0, 2, 1])).tolist() == [1, 2, 0, 0, 2, 1, 0]
 
 
 @pytest.mark.parametrize("rates", [{}, {"m": 0.9}, {"m": 0.3, "reply": 0.5}, {"undirected": True}])

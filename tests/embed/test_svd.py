@@ -86,8 +86,3 @@ def test_outliers_are_the_negative_eigenvalues_of_the_bethe_hessian(mu):
     hessians = [np.diag(degree + r**2 - 1) - sign * r * links for sign in (1, -1)]
     negative = sum((np.linalg.eigvalsh(hessian) < 0).sum() for hessian in hessians)
     assert Views(tiled(log, 2), seed=0).outliers("presence", 20).n_outliers == negative == 3
-
-
-def test_the_widest_k_pays_for_all_the_others():
-    views = Views(tiled(sharded(random_frame(0)), 1), seed=0, widest=8)
-    assert views.leading("count", 2) is views.leading("count", 8) is not views.leading("count", 9)

@@ -1,0 +1,120 @@
+"""The search for the blocks with the shortest description: cut, settle, merge, and again."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chipdask.assign.agglomerate import merge_blocks
+from chipdask.assign.description import Description
+from chipdask.assign.divide import divide_blocks, halve_blocks
+from chipdask.assign.moves import settle
+from chipdask.assign.tally import describe_blocks
+from chipdask.assign.weighting import Weighting
+from chipdask.matrix import CountMatrix
+
+SMALL_LOG = 100_000
+"""Up to this many entries, every block is cut in every round, whatever its spectrum shows."""
+BOLD_CUTS = (4, 1, 2, 1)
+"""Along so many vectors, each for as long as it pays. Faint groups may pay only all together."""
+MOST_ROUNDS = 12
+"""A round cuts a block in up to 16, so four reach any k. The rest are for what they missed."""
+SAME_BLOCK = 0.9
+"""A block that shares this much with one of the round before has been tried already."""
+FINAL_SWEEPS = 8
+
+
+@dataclass(frozen=True)
+class Candidate:
+    labels: np.ndarray
+    description: Description
+
+    @property
+    def k(self) -> int:
+        return self.description.margins.k
+
+    @property
+    def saved(self) -> float:
+        """Rounded, so that of equal results the first wins on any machine."""
+        return round(self.description.saved, 3)
+
+
+@dataclass(frozen=True)
+class Search:
+    """The steps of the search on one matrix, which draw on one stream of random numbers."""
+
+    matrix: CountMatrix
+    weighting: Weighting
+    rng: np.random.Generator
+
+    @property
+    def small(self) -> bool:
+        return self.matrix.n_entries <= SMALL_LOG
+
+    def suited_to(self, labels: np.ndarray) -> "Search":
+        return replace(self, weighting=self.weighting.suited_to(labels))
+
+    def describe(self, labels: np.ndarray) -> Candidate:
+        return Candidate(labels, describe_blocks(self.matrix, self.weighting, labels))
+
+    def shorten(self, best: Candidate, most: int) -> Candidate:
+        """The best blocks found from these, of which there are at most `most`."""
+        untried, tries = np.ones(best.k, bool), list(BOLD_CUTS) if self.small else [0]
+        for _ in range(MOST_ROUNDS):
+            given = (self.matrix, self.weighting, best.labels, best.description)
+            pieces = divide_blocks(*given, untried, self.rng, tries[0], 3 * most)
+            if pieces.max() < best.k:
+                break
+            trial = self.tidy(self.describe(pieces), 1, most)
+            if trial.saved > best.saved + 1:
+                untried, best = _changed(trial.labels, best.labels) | self.small, trial
+            else:
+                del tries[0]
+            if not (tries and untried.any()):
+                break
+        return best
+
+    def tidy(self, blocks: Candidate, least: int, most: int) -> Candidate:
+        """Let nodes settle and merge blocks, twice, as settling shows what belongs together."""
+        for _ in range(2):
+            blocks = self._settle(blocks, 6 if self.small else 2)
+            target = merge_blocks(blocks.description, least, most)
+            if target.max() + 1 < blocks.k:
+                blocks = self.describe(target[blocks.labels])
+        return blocks
+
+    def finish(self, blocks: Candidate) -> Candidate:
+        """The last moves, which keep the number of blocks."""
+        return self._settle(blocks, FINAL_SWEEPS, final=True)
+
+    def at_most(self, blocks: Candidate, k: int) -> Candidate:
+        """After the cheapest merges that leave k blocks. They are tallied afresh at each halving,
+        since pairs of blocks that stood out too little to be listed may do so together."""
+        while blocks.k > k:
+            fewer = max(k, blocks.k // 2)
+            blocks = self.describe(merge_blocks(blocks.description, fewer, fewer)[blocks.labels])
+        return blocks
+
+    def at_least(self, blocks: Candidate, k: int) -> Candidate:
+        """After halving the largest blocks until there are k."""
+        while blocks.k < k:
+            sizes = blocks.description.margins.sizes
+            chosen = np.zeros(blocks.k, bool)
+            chosen[np.argsort(-sizes, kind="stable")[: k - blocks.k]] = True
+            given = (self.matrix, self.weighting, blocks.labels, blocks.description)
+            blocks = self.describe(
+                halve_blocks(*given, chosen & (2 * sizes > sizes.max()), self.rng)
+            )
+        return blocks
+
+    def _settle(self, blocks: Candidate, sweeps: int, final: bool = False) -> Candidate:
+        given = (self.matrix, self.weighting, blocks.labels, blocks.description)
+        return Candidate(*settle(*given, self.rng, sweeps, final))
+
+
+def _changed(labels: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Which blocks are not much the same as any before."""
+    k = int(before.max()) + 1
+    keys, shared = np.unique(labels.astype(np.int64) * k + before, return_counts=True)
+    sizes, (block, old) = np.bincount(labels), np.divmod(keys, k)
+    same = shared >= SAME_BLOCK * np.maximum(sizes[block], np.bincount(before)[old])
+    return np.bincount(block, same, len(sizes)) == 0

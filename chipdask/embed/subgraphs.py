@@ -1,0 +1,158 @@
+"""A few singular vectors for each of many subgraphs, all from the same products.
+
+Without the entries between subgraphs the matrix is block diagonal, so one factor of 16 columns
+serves thousands of them. What the known blocks explain is taken out after every product.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chipdask.embed import factors, group_kernels
+from chipdask.embed.kernels import LANES
+from chipdask.engine import Step, call, share, total
+from chipdask.matrix import CountMatrix, Tile
+
+N_VECTORS = LANES // 2
+"""The other columns only speed these up."""
+SOUND = 1e-10
+"""Directions with less than this share of a subgraph's Gram matrix are rounding error."""
+LEAST_RESTLESS = 0.1
+"""The least share of the squared weights that counts as noise, however dense the subgraph."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What the tasks know of a tile's nodes. Each array is (rows,)."""
+
+    block: np.ndarray
+    subgraph: np.ndarray
+    degree: np.ndarray
+    """Within the subgraph."""
+    part: np.ndarray
+    """The degree as a share of the block's."""
+    mass: np.ndarray
+    """The regularised degree times the subgraph's noise level, so that chance reaches 1."""
+
+
+@dataclass(frozen=True)
+class SubgraphSpectra:
+    values: np.ndarray
+    """(subgraphs, N_VECTORS): falling singular values, over the largest that chance would give."""
+    turns: np.ndarray
+    """(subgraphs, LANES, N_VECTORS): how to mix `image` into the singular vectors."""
+    image: list[Step]
+    rows: list[Step]
+
+
+def subgraph_spectra(
+    matrix: CountMatrix,
+    weights: np.ndarray,
+    blocks: np.ndarray,
+    subgraphs: np.ndarray,
+    n_products: int,
+    seed: int,
+) -> SubgraphSpectra:
+    """`matrix` has no entry between subgraphs, each of which is a union of blocks."""
+    k, n_subgraphs = int(blocks.max()) + 1, int(subgraphs.max()) + 1
+    degree, squares = matrix.row_sums(np.column_stack([weights, weights**2]))
+    volume = np.bincount(blocks, degree) + 1e-9
+    mass = degree + (volume / np.bincount(blocks))[blocks]
+    mass *= _noise(subgraphs, degree, squares, mass)[subgraphs]
+    columns = [blocks.astype(np.uint32), subgraphs.astype(np.uint32)]
+    columns += [x.astype(np.float32) for x in (degree, degree / volume[blocks], mass)]
+    pieces = zip(*(np.split(column, matrix.first_rows[1:-1]) for column in columns), strict=True)
+    rows, single = [share(Rows(*piece)) for piece in pieces], share(weights.astype(np.float32))
+
+    def centred(factor: list[Step]) -> list[Step]:
+        means = total([call(_block_means, *both, k) for both in zip(factor, rows, strict=True)])
+        return [call(_less_means, *both, means) for both in zip(factor, rows, strict=True)]
+
+    def times(factor: list[Step], gain: float, before: list[Step] | None) -> list[Step]:
+        each = zip(matrix.tiles, rows, before or [None for _ in rows], strict=True)
+        return centred([call(_product, t, r, single, factor, gain, less) for t, r, less in each])
+
+    # A Chebyshev filter, which holds noise within 1 and lets all that is above it grow.
+    before = centred([call(_start, *both, seed) for both in zip(matrix.tiles, rows, strict=True)])
+    factor = times(before, 1.0, None)
+    for _ in range(n_products - 2):
+        before, factor = factor, times(factor, 2.0, before)
+    image = times(factor, 1.0, None)
+    grams = [call(_grams, *each, n_subgraphs) for each in zip(factor, image, rows, strict=True)]
+    image, ((values, turns),) = matrix.engine.run(image, [call(_rayleigh_ritz, total(grams))])
+    return SubgraphSpectra(values, turns, image, rows)
+
+
+def cut_subgraphs(matrix: CountMatrix, spectra: SubgraphSpectra, wanted: np.ndarray) -> np.ndarray:
+    """Each node's piece, from the `wanted` vectors of its subgraph: two pieces a vector."""
+    turns = share((spectra.turns * wanted[:, None, :]).astype(np.float32))
+    rows = spectra.rows
+    points = [call(_points, *both, turns) for both in zip(spectra.image, rows, strict=True)]
+    sums = total([call(_cone_sums, *both, len(wanted)) for both in zip(points, rows, strict=True)])
+    pieces = [call(_nearest_cones, *both, sums) for both in zip(points, rows, strict=True)]
+    return np.concatenate(matrix.engine.fetch_all(pieces))
+
+
+def _noise(
+    subgraphs: np.ndarray, degree: np.ndarray, squares: np.ndarray, mass: np.ndarray
+) -> np.ndarray:
+    """The edge of each subgraph's spectrum if its nodes met at random, by their degrees."""
+    parts = (degree, squares, (squares / mass) ** 2, degree**2 / mass, squares / mass)
+    volume, square, variance, means, seconds = (np.bincount(subgraphs, x) + 1e-9 for x in parts)
+    steady = (means / volume) ** 2 / (seconds**2 / square)
+    return 2 * np.sqrt(variance / square * np.maximum(1 - steady, LEAST_RESTLESS))
+
+
+def _start(tile: Tile, rows: Rows, seed: int) -> np.ndarray:
+    return factors.random_rows(tile, rows.mass, LANES, seed) * (rows.degree > 0)[:, None]
+
+
+def _product(
+    tile: Tile,
+    rows: Rows,
+    weights: np.ndarray,
+    factor: list[np.ndarray],
+    gain: float,
+    before: np.ndarray | None,
+) -> np.ndarray:
+    return factors.product(tile, weights, 0.0, rows.mass, factor, gain, before)
+
+
+def _block_means(factor: np.ndarray, rows: Rows, k: int) -> np.ndarray:
+    return group_kernels.group_sums(factor, rows.block, rows.part, k)
+
+
+def _less_means(factor: np.ndarray, rows: Rows, means: np.ndarray) -> np.ndarray:
+    return group_kernels.less_means(factor, rows.block, means.astype(np.float32))
+
+
+def _grams(factor: np.ndarray, image: np.ndarray, rows: Rows, n: int) -> np.ndarray:
+    mass = rows.mass * (rows.degree > 0)
+    return np.array([group_kernels.group_grams(x, rows.subgraph, mass, n) for x in (factor, image)])
+
+
+def _rayleigh_ritz(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    gram, image = grams
+    spread, axes = np.linalg.eigh(gram)
+    sound = spread > np.maximum(SOUND * spread[:, -1:], 1e-30)
+    whiten = axes * (sound / np.sqrt(np.where(sound, spread, 1)))[:, None, :]
+    squares, turn = np.linalg.eigh(whiten.transpose(0, 2, 1) @ image @ whiten)
+    leading = slice(-1, -N_VECTORS - 1, -1)
+    turns = (whiten @ turn)[:, :, leading]
+    # An eigenvector's sign is at the mercy of rounding, and would renumber the pieces.
+    turns *= np.where(turns.sum(axis=1, keepdims=True) < 0, -1, 1)
+    return np.sqrt(np.maximum(squares[:, leading], 0)), turns
+
+
+def _points(image: np.ndarray, rows: Rows, turns: np.ndarray) -> np.ndarray:
+    """The mean of each node's partners, which does not shrink with its degree as its row does."""
+    scale = rows.mass / np.where(rows.degree > 0, rows.degree, np.inf)
+    return group_kernels.rotate(image, rows.subgraph, scale, turns)
+
+
+def _cone_sums(points: np.ndarray, rows: Rows, n: int) -> np.ndarray:
+    return group_kernels.cone_sums(points, rows.subgraph, rows.degree, n)
+
+
+def _nearest_cones(points: np.ndarray, rows: Rows, sums: np.ndarray) -> np.ndarray:
+    return group_kernels.nearest_cones(points, rows.subgraph, sums)
