@@ -104,10 +104,10 @@ class BlockFinder:
         raw = "binary" if self.binary else "count"
         return self._views.leading(raw if self.method == "paper" else "presence", k)
 
-    def _shown(self, most: int) -> tuple[dict[str, Spectrum], dict[str, int]]:
+    def _shown(self, most: int, hasty: bool = False) -> tuple[dict[str, Spectrum], dict[str, int]]:
         """The spectrum of each view that is worth a look, and how many blocks it shows."""
         matrix, views = self.matrix, self._views
-        spectra = {"presence": views.outliers("presence", most)}
+        spectra = {"presence": views.outliers("presence", most, hasty)}
         counts = {"presence": spectra["presence"].n_outliers}
         blind = counts["presence"] <= 1 + matrix.two_sided or matrix.active_share > SATURATED
         if blind or (matrix.n_entries <= SMALL_MATRIX and counts["presence"] < most):
@@ -140,7 +140,7 @@ class BlockFinder:
         matrix, n = self.matrix, self.matrix.n_nodes
         small = matrix.n_entries <= SMALL_LOG
         first = FIRST_BLOCKS_IF_SMALL if small else FIRST_BLOCKS
-        spectra, counts = self._shown(first)
+        spectra, counts = self._shown(first, hasty=True)
         view = max(counts, key=counts.__getitem__)
         k = int(np.clip(counts[view], 1, min(first, n)))
         complete = k < first and k <= most and not matrix.two_sided

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chipdask.assign.pair_kernels import CHUNK, add_row
 from chipdask.engine.compiled import kernel
 
 NEGLIGIBLE = 16.0
@@ -31,14 +32,10 @@ def choose_blocks(
     best = np.empty(len(starts) - 1, labels.dtype)
     sums, met = np.zeros((k, 3)), np.empty(k + 1, np.uint32)
     score, seen, tried = np.zeros(k), np.full(k, -1), np.empty(k + 1, np.uint32)
+    others = np.empty((2, CHUNK + 1), np.uint32)
     for row in range(len(best)):
-        now, n_met, degree = labels[first + row], 0, 0.0
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            b, value = labels[column[entry]], kind[entry]
-            met[n_met] = b
-            n_met += sums[b, 0] == 0
-            for f in range(3):
-                sums[b, f] += values[value, f]
+        now, degree = labels[first + row], 0.0
+        n_met = add_row(starts, column, kind, row, labels, values, now, sums, met, 0, others)
         seen[now], tried[0], n_tried = row, now, 1
         for a in always:
             tried[n_tried] = a

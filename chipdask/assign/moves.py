@@ -6,7 +6,7 @@ import numpy as np
 
 from chipdask.assign import move_kernels
 from chipdask.assign.description import FEW_BLOCKS, Description
-from chipdask.assign.tally import describe_blocks, narrow
+from chipdask.assign.tally import narrow
 from chipdask.assign.weighting import Weighting
 from chipdask.engine import call, share
 from chipdask.matrix import CountMatrix, Tile
@@ -95,7 +95,7 @@ def strongest(group: np.ndarray, strength: np.ndarray, most: int) -> np.ndarray:
     return order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) < most]
 
 
-def settle(
+def move_nodes(
     matrix: CountMatrix,
     weighting: Weighting,
     labels: np.ndarray,
@@ -103,31 +103,23 @@ def settle(
     rng: np.random.Generator,
     sweeps: int,
     final: bool,
-) -> tuple[np.ndarray, Description]:
-    """Move all nodes at once, up to `sweeps` times. Blocks that empty are dropped.
+) -> np.ndarray:
+    """Move all nodes at once, `sweeps` times, under one description. Blocks may be left empty.
 
-    In the `final` sweeps degrees count as well, and no block is left empty. Any earlier, spare
-    blocks would live on as classes of degree.
+    In the `final` sweeps none is, and degrees count in any case. Any earlier, spare blocks would
+    live on as classes of degree.
     """
-    for _ in range(sweeps if found.margins.k > 1 else 0):
-        how = (weighting.shape(labels), FINAL_PRIOR) if final else ()
-        affinities = Affinities.of(found, weighting.corrected, *how)
+    how = (weighting.shape(labels), FINAL_PRIOR) if final else ()
+    affinities = Affinities.of(found, weighting.corrected, *how)
+    for _ in range(sweeps):
         best = _ask(matrix, weighting, labels, affinities, False)
-        movers = np.flatnonzero(best != labels)
-        if not len(movers):
-            break
-        settled = len(movers) <= SETTLED * len(labels)
-        movers = movers[rng.random(len(labels), np.float32)[movers] < MOVING]
+        moving = (best != labels) & (rng.random(len(labels), np.float32) < MOVING)
         if final:
-            leaving = np.bincount(labels[movers], minlength=found.margins.k)
-            movers = movers[(leaving < found.margins.sizes)[labels[movers]]]
-        labels = labels.copy()
-        labels[movers] = best[movers]
-        labels = without_gaps(labels)
-        found = describe_blocks(matrix, weighting, labels)
-        if settled:
+            moving &= (np.bincount(labels, ~moving) > 0)[labels]
+        labels = np.where(moving, best, labels).astype(np.int32)
+        if moving.mean() <= SETTLED:
             break
-    return labels, found
+    return labels
 
 
 def posteriors(

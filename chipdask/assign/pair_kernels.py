@@ -2,7 +2,49 @@
 
 import numpy as np
 
-from chipdask.engine.compiled import kernel
+from chipdask.engine.compiled import kernel, prefetch
+
+ROWS_AHEAD = 4
+"""Rows are taken out of order, so each is asked for this long before its turn."""
+CHUNK = 256
+"""A row is read so many entries at a time, so that a hub needs no larger buffer."""
+
+
+@kernel
+def add_row(
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
+    row: int,
+    labels: np.ndarray,
+    values: np.ndarray,
+    own: int,
+    sums: np.ndarray,
+    met: np.ndarray,
+    n_met: int,
+    others: np.ndarray,
+) -> int:
+    """Add a row's values to the `sums` of its partners' blocks, and list in `met` those that had
+    none. Most partners are in the `own` block, so they are summed apart, with no branch to miss."""
+    x = y = z = 0.0
+    for first in range(starts[row], starts[row + 1], CHUNK):
+        n_others = np.uint64(0)
+        for entry in range(np.uint64(first), np.uint64(min(first + CHUNK, starts[row + 1]))):
+            b, value = labels[column[entry]], kind[entry]
+            x, y, z = x + values[value, 0], y + values[value, 1], z + values[value, 2]
+            others[0, n_others], others[1, n_others] = b, value
+            n_others += np.uint64(b != own)
+        for i in range(n_others):
+            b, value = others[0, i], others[1, i]
+            met[np.uint64(n_met)] = b
+            n_met += sums[b, 0] == 0
+            u, v, w = values[value, 0], values[value, 1], values[value, 2]
+            sums[b, 0], sums[b, 1], sums[b, 2] = sums[b, 0] + u, sums[b, 1] + v, sums[b, 2] + w
+            x, y, z = x - u, y - v, z - w
+    met[n_met] = own
+    n_met += sums[own, 0] == 0 and x > 0
+    sums[own, 0], sums[own, 1], sums[own, 2] = sums[own, 0] + x, sums[own, 1] + y, sums[own, 2] + z
+    return n_met
 
 
 @kernel
@@ -23,14 +65,15 @@ def tally(
     """
     keys, sums, found = np.empty(most, np.int64), np.empty((most, 3)), 0
     running, met, n_met = np.zeros((k, 3)), np.empty(k + 1, np.uint32), 0
+    others = np.empty((2, CHUNK + 1), np.uint32)
     for place in range(len(rows)):
         row, a = rows[place], np.int64(own[place])
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            b, value = labels[column[entry]], kind[entry]
-            met[n_met] = b
-            n_met += running[b, 0] == 0
-            for f in range(3):
-                running[b, f] += values[value, f]
+        prefetch(starts, rows[min(place + 2 * ROWS_AHEAD, len(rows) - 1)])
+        soon = starts[rows[min(place + ROWS_AHEAD, len(rows) - 1)]]
+        prefetch(column, soon)
+        prefetch(column, soon + 16)
+        prefetch(kind, soon)
+        n_met = add_row(starts, column, kind, row, labels, values, a, running, met, n_met, others)
         if place + 1 == len(rows) or own[place + 1] != a:
             for i in range(n_met):
                 b = met[i]

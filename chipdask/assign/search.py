@@ -7,7 +7,7 @@ import numpy as np
 from chipdask.assign.agglomerate import merge_blocks
 from chipdask.assign.description import Description
 from chipdask.assign.divide import divide_blocks, halve_blocks
-from chipdask.assign.moves import settle
+from chipdask.assign.moves import SETTLED, move_nodes, without_gaps
 from chipdask.assign.tally import describe_blocks
 from chipdask.assign.weighting import Weighting
 from chipdask.matrix import CountMatrix
@@ -17,10 +17,11 @@ SMALL_LOG = 100_000
 BOLD_CUTS = (4, 1, 2, 1)
 """Along so many vectors, each for as long as it pays. Faint groups may pay only all together."""
 MOST_ROUNDS = 12
-"""A round cuts a block in up to 16, so four reach any k. The rest are for what they missed."""
+"""A round cuts a block in up to 24, so four reach any k. The rest are for what they missed."""
 SAME_BLOCK = 0.9
 """A block that shares this much with one of the round before has been tried already."""
-FINAL_SWEEPS = 8
+MANY_MERGED = 0.8
+"""Merges that leave less than this share of the blocks call for more settling."""
 
 
 @dataclass(frozen=True)
@@ -74,17 +75,19 @@ class Search:
         return best
 
     def tidy(self, blocks: Candidate, least: int, most: int) -> Candidate:
-        """Let nodes settle and merge blocks, twice, as settling shows what belongs together."""
+        """Let nodes settle and merge blocks, and again if many were merged."""
         for _ in range(2):
-            blocks = self._settle(blocks, 6 if self.small else 2)
-            target = merge_blocks(blocks.description, least, most)
-            if target.max() + 1 < blocks.k:
+            blocks = self._settle(blocks, 6 if self.small else 1)
+            target, k = merge_blocks(blocks.description, least, most), blocks.k
+            if target.max() + 1 < k:
                 blocks = self.describe(target[blocks.labels])
+            if blocks.k >= MANY_MERGED * k and not self.small:
+                break
         return blocks
 
     def finish(self, blocks: Candidate) -> Candidate:
         """The last moves, which keep the number of blocks."""
-        return self._settle(blocks, FINAL_SWEEPS, final=True)
+        return self._settle(blocks, 8 if self.small else 3, final=True)
 
     def at_most(self, blocks: Candidate, k: int) -> Candidate:
         """After the cheapest merges that leave k blocks. They are tallied afresh at each halving,
@@ -106,9 +109,16 @@ class Search:
             )
         return blocks
 
-    def _settle(self, blocks: Candidate, sweeps: int, final: bool = False) -> Candidate:
-        given = (self.matrix, self.weighting, blocks.labels, blocks.description)
-        return Candidate(*settle(*given, self.rng, sweeps, final))
+    def _settle(self, blocks: Candidate, turns: int, final: bool = False) -> Candidate:
+        """Move nodes and describe the result, in turn. A large log saves on the descriptions."""
+        for _ in range(turns if blocks.k > 1 else 0):
+            given = (self.matrix, self.weighting, blocks.labels, blocks.description)
+            labels = move_nodes(*given, self.rng, 1 if self.small else 2, final)
+            moved = (labels != blocks.labels).mean()
+            blocks = self.describe(without_gaps(labels)) if moved else blocks
+            if moved <= 2 * SETTLED:
+                break
+        return blocks
 
 
 def _changed(labels: np.ndarray, before: np.ndarray) -> np.ndarray:

@@ -69,7 +69,13 @@ def paper_spectrum(matrix: CountMatrix, binary: bool, n_vectors: int, seed: int)
 
 
 def regular_spectrum(
-    matrix: CountMatrix, view: str, n_vectors: int, seed: int, *, search: bool = False
+    matrix: CountMatrix,
+    view: str,
+    n_vectors: int,
+    seed: int,
+    *,
+    search: bool = False,
+    hasty: bool = False,
 ) -> Spectrum:
     """The SVD of one view, regularised as the Bethe-Hessian is.
 
@@ -78,7 +84,8 @@ def regular_spectrum(
     By Sylvester's law it has as many negative eigenvalues, for J and -J, as J scaled by that
     diagonal has singular values above 1. So one SVD gives the embedding and the number of blocks.
 
-    With `search`, only the vectors above the noise are wanted, up to `n_vectors` of them.
+    With `search`, only the vectors above the noise are wanted, up to `n_vectors` of them. If
+    there are more than that, a `hasty` search leaves them rough.
     """
     n, entries = matrix.n_nodes, matrix.entries
     weights = VIEWS[view](matrix.forward, matrix.backward)
@@ -109,7 +116,7 @@ def regular_spectrum(
             return Spectrum(view, svd, noise, threshold)
         wanted, patience = min(n_vectors, 12), int((4 if small else 2) * np.log(n))
         while True:
-            goal = Goal(wanted, tolerance, most, threshold, patience)
+            goal = Goal(wanted, tolerance, most, threshold, patience, hasty or wanted < n_vectors)
             spectrum = Spectrum(view, truncated_svd(operator, goal, seed), noise, threshold)
             if min(spectrum.n_outliers, n_vectors) <= wanted or len(spectrum.svd.values) == n:
                 return spectrum

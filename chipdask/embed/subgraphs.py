@@ -13,8 +13,8 @@ from chipdask.embed.kernels import LANES
 from chipdask.engine import Step, call, share, total
 from chipdask.matrix import CountMatrix, Tile
 
-N_VECTORS = LANES // 2
-"""The other columns only speed these up."""
+N_VECTORS = 12
+"""The factor's other columns only speed these up."""
 SOUND = 1e-10
 """Directions with less than this share of a subgraph's Gram matrix are rounding error."""
 LEAST_RESTLESS = 0.1

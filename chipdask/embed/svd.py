@@ -48,6 +48,8 @@ class Goal:
     """Only the vectors with a value above this one have to converge..."""
     least_products: int = 0
     """...so allow this long for one to rise out of the rest."""
+    hasty: bool = False
+    """Whether to stop, however rough the vectors, once more than are wanted are above it."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,8 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         converged = exact or not values[0] or (rotation.rank == width and worst <= 1)
         if exact or (converged and products >= goal.least_products):
             break
-        if products >= goal.most_products or not values[0]:
+        crowded = goal.hasty and (values > goal.above).sum() > goal.n_vectors
+        if products >= goal.most_products or not values[0] or crowded:
             break
         if rotation.rank < width:  # A few huge values drowned the rest.
             kept, fresh = zip(rows, right, strict=True), seed + products

@@ -36,10 +36,12 @@ class Views:
             self._known[view] = k, spectrum
         return self._known[view][1]
 
-    def outliers(self, view: str, most: int) -> Spectrum:
-        """A spectrum that holds every outlier, up to `most`."""
+    def outliers(self, view: str, most: int, hasty: bool = False) -> Spectrum:
+        """A spectrum that holds every outlier, up to `most`; if `hasty`, roughly, should there be more."""
         known, spectrum = self._known.get(view, (0, None))
         if spectrum is None or known < min(most, spectrum.n_outliers):
-            spectrum = regular_spectrum(self.matrix, view, most, self.seed, search=True)
+            spectrum = regular_spectrum(
+                self.matrix, view, most, self.seed, search=True, hasty=hasty
+            )
             self._known[view] = min(most, spectrum.n_outliers), spectrum
         return spectrum
