@@ -16,8 +16,6 @@ from chipdask.assign import pair_kernels
 
 FEW_BLOCKS = 64
 """Up to this many, every block pair is listed and every merge is weighed."""
-TIES = 4
-"""How many others a block is expected to have special ties with, whatever their number."""
 PER_LOG = 0.5
 """A parameter that is fitted to a weight w costs this many times log(w) nats, as in the BIC."""
 
@@ -114,7 +112,7 @@ class Description:
     @property
     def prices(self) -> tuple[float, float]:
         """What it costs to point out a pair of two blocks, and `PER_LOG`."""
-        return (pointing(self.margins.k), PER_LOG) if self.priced else (0.0, 0.0)
+        return (float(np.log(self.margins.k)), PER_LOG) if self.priced else (0.0, 0.0)
 
     @cached_property
     def savings(self) -> np.ndarray:
@@ -152,11 +150,6 @@ class Description:
         block, other = np.append(self.a, self.b[across]), np.append(self.b, self.a[across])
         order = np.argsort(block * self.margins.k + other)
         return block[order], other[order], place[order], np.sign(other - block)[order]
-
-
-def pointing(k: int) -> float:
-    """The log odds against a pair of two blocks standing out, if each block has a few that do."""
-    return float(np.log(max(k / TIES, 1)))
 
 
 def background(margins: Margins, apart: np.ndarray, exposure: float) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from chipdask.matrix import CountMatrix, Tile
 
 BAND_PAIRS = 2_000_000
 """Blocks are tallied in bands with about this many block pairs, which bounds a task's memory."""
-NEARLY = 0.75
+NEARLY = 0.5
 """A block pair is listed if it would pay this share of its price, as a merge may lift it."""
 
 Sums = tuple[np.ndarray, np.ndarray]
@@ -69,7 +69,7 @@ def _notable(band: Sums, margins: Margins, inside: np.ndarray) -> Sums:
     a, b = np.divmod(keys, margins.k)
     expected = rate * margins.exposure(a, b)
     excess = description.excess_over(sums, expected, length)
-    price = np.full(len(keys), NEARLY * description.pointing(margins.k))
+    price = np.full(len(keys), NEARLY * np.log(margins.k))
     saved = pair_kernels.savings(excess, expected, price, description.PER_LOG) > 0
     kept = (a == b) | (saved[:, 0] & (excess[:, 0] > 0)) | saved[:, 1] | saved[:, 2]
     return keys[kept], sums[kept]

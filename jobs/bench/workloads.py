@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chipdask.use.simulate import Simulation, simulate
+from chipdask import Simulation, simulate
 
 SIZES = {
     "lake-small": (43_953, 850_000),

@@ -18,12 +18,12 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from chipdask import Simulation, simulate
 from chipdask.assign.blocks import BlockFinder
 from chipdask.errors import DataWarning
 from chipdask.matrix import count_matrix
 from chipdask.read import read_events
 from chipdask.shard import shard_log
-from chipdask.use.simulate import Simulation, simulate
 from jobs.bench.workloads import workload
 
 MOST_BLOCKS = 50

@@ -5,12 +5,12 @@ import pytest
 from dask.callbacks import Callback
 from sklearn.metrics import adjusted_rand_score
 
+from chipdask import simulate
 from chipdask.assign import kmeans
 from chipdask.assign.blocks import BlockFinder, by_falling_size
 from chipdask.cluster import connect
 from chipdask.matrix import count_matrix
 from chipdask.shard import build
-from chipdask.use.simulate import simulate
 from tests.matrix.tiling import tiled
 from tests.shard.frames import COLUMNS, dense_counts, events_of, random_frame, rows, sharded
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from chipdask import simulate
 from chipdask.assign.count_model import CountModel
 from chipdask.assign.merging import merge_blocks
 from chipdask.assign.refine import refine
 from chipdask.assign.splitting import split_blocks
-from chipdask.use.simulate import simulate
 from tests.matrix.tiling import tiled
 from tests.shard.frames import sharded
 

@@ -3,10 +3,10 @@ import pytest
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
+from chipdask import simulate
 from chipdask.assign.blocks import BlockFinder
 from chipdask.assign.hierarchy import coarse_blocks, merge_order
 from chipdask.assign.placement import place
-from chipdask.use.simulate import simulate
 from tests.matrix.tiling import tiled
 from tests.shard.frames import sharded
 

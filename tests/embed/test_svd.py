@@ -4,10 +4,10 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import svds
 
+from chipdask import simulate
 from chipdask.embed import spectra
 from chipdask.embed.views import Views
 from chipdask.errors import DataWarning
-from chipdask.use.simulate import simulate
 from tests.matrix.tiling import tiled
 from tests.shard.frames import COLUMNS, dense_counts, random_frame, sharded
 

@@ -83,7 +83,7 @@ def test_tasks_do_not_grow_with_the_block_pairs(events, method):
     assert many < 3 * few < 1000
 
 
-def test_a_list_of_k_shares_one_read_one_shuffle_and_one_svd(events, tmp_path, caplog):
+def test_a_list_of_k_shares_one_read_one_shuffle_and_one_matrix(events, tmp_path, caplog):
     for part in range(3):
         events[part::3].to_parquet(tmp_path / f"{part}.parquet")
     log = chipdask.read_events(tmp_path)
@@ -93,7 +93,7 @@ def test_a_list_of_k_shares_one_read_one_shuffle_and_one_svd(events, tmp_path, c
         )
     assert [keys.eq(str(part.key)).sum() for part in log.parts] == [1] * len(log.parts)
     stages = [record.stage for record in caplog.records if hasattr(record, "seconds")]
-    assert [stages.count(name) for name in ("shuffle", "matrix", "svd")] == [1, 1, 1]
+    assert [stages.count(name) for name in ("shuffle", "matrix")] == [1, 1]
 
 
 def test_a_fit_reads_its_input_once(events, tmp_path):
