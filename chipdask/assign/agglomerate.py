@@ -17,11 +17,11 @@ PACE = 8
 """A round makes at most one costly merge for so many blocks, so the cheapest do come first."""
 
 
-def merge_blocks(found: Description, least: int = 1, most: int | None = None) -> np.ndarray:
+def merge_blocks(found: Description, least: int, most: int) -> np.ndarray:
     """Each block's new number, after the merges that shorten the description, down to `least`
     blocks, and any more that it takes to leave `most`."""
     target = np.arange(found.margins.k, dtype=np.int32)
-    for _, _, renumbered in merge_rounds(found, least, most or found.margins.k):
+    for _, _, renumbered in merge_rounds(found, least, most):
         target = renumbered[target]
     return target
 

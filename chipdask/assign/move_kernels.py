@@ -3,7 +3,7 @@
 import numpy as np
 
 from chipdask.assign.pair_kernels import CHUNK, add_row
-from chipdask.engine.compiled import kernel
+from chipdask.engine.compiled import kernel, pair_hash
 
 NEGLIGIBLE = 16.0
 """A block whose score is this far below the best has no posterior worth an `exp`."""
@@ -24,10 +24,13 @@ def choose_blocks(
     sides: np.ndarray,
     always: np.ndarray,
     activity: np.ndarray,
+    heat: float,
+    salt: int,
     chances: np.ndarray,
 ) -> np.ndarray:
     """Each row's likeliest block while all other nodes stay put. `chances`, unless it is empty,
-    gets the posterior of each row's present block. The arguments are those of `Affinities`."""
+    gets the posterior of each row's present block. With some `heat`, the block is drawn from the
+    posterior at that temperature, by the node and the `salt`. See `Affinities` for the rest."""
     k = len(sides)
     best = np.empty(len(starts) - 1, labels.dtype)
     sums, met = np.zeros((k, 3)), np.empty(k + 1, np.uint32)
@@ -61,20 +64,24 @@ def choose_blocks(
         for i in range(n_tried):
             a = tried[i]
             score[a] += terms[a, 0] + degree * terms[a, 1]
+            if heat and score[a] > top - NEGLIGIBLE:  # The best with Gumbel noise is a fair draw.
+                lot = (pair_hash(first + row + salt, a) >> np.uint64(11)) * 2.0**-53
+                score[a] -= heat * np.log(-np.log(lot))
             if score[a] > top + 1e-9 and sides[a] == sides[now]:
-                choice, top = a, score[a]
+                choice, top = a, float(score[a])
         best[row] = choice
         if len(chances):
             mass, untried = 0.0, 1.0
             for i in range(n_tried):
                 a = tried[i]
                 if sides[a] == sides[now]:
-                    untried -= terms[a, 2]
+                    untried -= float(terms[a, 2])
                     if score[a] > top - NEGLIGIBLE:
-                        mass += np.exp(score[a] - top)
+                        mass += float(np.exp(score[a] - top))
             if untried > 1e-9:
                 rest = k + sides[now]
-                mass += untried * np.exp(min(terms[rest, 0] + degree * terms[rest, 1] - top, 50.0))
+                odds = float(terms[rest, 0] + degree * terms[rest, 1]) - top
+                mass += untried * np.exp(min(odds, 50.0))
             chances[row] = np.exp(score[now] - top) / mass
         for i in range(n_tried):
             score[tried[i]] = 0.0

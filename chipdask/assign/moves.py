@@ -1,6 +1,7 @@
 """Moving nodes to the blocks that describe them best, at a cost that goes by their partners."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -103,16 +104,17 @@ def move_nodes(
     rng: np.random.Generator,
     sweeps: int,
     final: bool,
+    heat: float,
 ) -> np.ndarray:
     """Move all nodes at once, `sweeps` times, under one description. Blocks may be left empty.
 
     In the `final` sweeps none is, and degrees count in any case. Any earlier, spare blocks would
-    live on as classes of degree.
+    live on as classes of degree. With `heat`, blocks are drawn by chance and not picked.
     """
     how = (weighting.shape(labels), FINAL_PRIOR) if final else ()
     affinities = Affinities.of(found, weighting.corrected, *how)
     for _ in range(sweeps):
-        best = _ask(matrix, weighting, labels, affinities, False)
+        best = _ask(matrix, weighting, labels, affinities, heat, int(rng.integers(2**62)), False)
         moving = (best != labels) & (rng.random(len(labels), np.float32) < MOVING)
         if final:
             moving &= (np.bincount(labels, ~moving) > 0)[labels]
@@ -127,7 +129,7 @@ def posteriors(
 ) -> np.ndarray:
     """The chance of each node's block, given all other nodes' blocks."""
     affinities = Affinities.of(found, weighting.corrected, weighting.shape(labels))
-    return _ask(matrix, weighting, labels, affinities, True)
+    return _ask(matrix, weighting, labels, affinities, 0.0, 0, True)
 
 
 def without_gaps(labels: np.ndarray) -> np.ndarray:
@@ -136,16 +138,22 @@ def without_gaps(labels: np.ndarray) -> np.ndarray:
 
 
 def _ask(
-    matrix: CountMatrix, weighting: Weighting, labels: np.ndarray, model: Affinities, chances: bool
+    matrix: CountMatrix, weighting: Weighting, labels: np.ndarray, model: Affinities, *how: Any
 ) -> np.ndarray:
-    given = share(narrow(labels)), share(weighting.values), share(model), chances
+    given = share(narrow(labels)), share(weighting.values), share(model), *how
     return np.concatenate(matrix.engine.fetch_all([call(_choose, t, *given) for t in matrix.tiles]))
 
 
 def _choose(
-    tile: Tile, labels: np.ndarray, values: np.ndarray, model: Affinities, chances: bool
+    tile: Tile,
+    labels: np.ndarray,
+    values: np.ndarray,
+    model: Affinities,
+    heat: float,
+    salt: int,
+    chances: bool,
 ) -> np.ndarray:
     posterior = np.empty(tile.n_rows * chances, np.float32)
-    given = (tile.first, labels, values, *vars(model).values(), posterior)
+    given = (tile.first, labels, values, *vars(model).values(), heat, salt, posterior)
     best = move_kernels.choose_blocks(*tile.arrays, *given)
     return posterior if chances else best

@@ -14,8 +14,11 @@ from chipdask.matrix import CountMatrix
 
 SMALL_LOG = 100_000
 """Up to this many entries, every block is cut in every round, whatever its spectrum shows."""
-BOLD_CUTS = (4, 1, 2, 1)
+BOLD_CUTS = (4, 2, 1, 4, 2)
 """Along so many vectors, each for as long as it pays. Faint groups may pay only all together."""
+WARM_SWEEPS, HEAT = 12, 0.6
+"""The pieces of a small log first draw their nodes by chance, at this temperature. A group too
+faint for a singular vector can gather that way, where picking the best would freeze the cut."""
 MOST_ROUNDS = 12
 """A round cuts a block in up to 24, so four reach any k. The rest are for what they missed."""
 SAME_BLOCK = 0.9
@@ -65,7 +68,8 @@ class Search:
             pieces = divide_blocks(*given, untried, self.rng, tries[0], 3 * most)
             if pieces.max() < best.k:
                 break
-            trial = self.tidy(self.describe(pieces), 1, most)
+            trial = self._settle(self.describe(pieces), WARM_SWEEPS * self.small, heat=HEAT)
+            trial = self.tidy(trial, 1, most)
             if trial.saved > best.saved + 1:
                 untried, best = _changed(trial.labels, best.labels) | self.small, trial
             else:
@@ -75,15 +79,17 @@ class Search:
         return best
 
     def tidy(self, blocks: Candidate, least: int, most: int) -> Candidate:
-        """Let nodes settle and merge blocks, and again if many were merged."""
-        for _ in range(2):
+        """Let nodes settle and merge blocks, and again while many are merged."""
+        for _ in range(4):
             blocks = self._settle(blocks, 6 if self.small else 1)
-            target, k = merge_blocks(blocks.description, least, most), blocks.k
-            if target.max() + 1 < k:
-                blocks = self.describe(target[blocks.labels])
-            if blocks.k >= MANY_MERGED * k and not self.small:
+            k, blocks = blocks.k, self.merge(blocks, least, most)
+            if blocks.k >= (1 if self.small else MANY_MERGED) * k:
                 break
         return blocks
+
+    def merge(self, blocks: Candidate, least: int, most: int) -> Candidate:
+        target = merge_blocks(blocks.description, least, most)
+        return self.describe(target[blocks.labels]) if target.max() + 1 < blocks.k else blocks
 
     def finish(self, blocks: Candidate) -> Candidate:
         """The last moves, which keep the number of blocks."""
@@ -93,8 +99,7 @@ class Search:
         """After the cheapest merges that leave k blocks. They are tallied afresh at each halving,
         since pairs of blocks that stood out too little to be listed may do so together."""
         while blocks.k > k:
-            fewer = max(k, blocks.k // 2)
-            blocks = self.describe(merge_blocks(blocks.description, fewer, fewer)[blocks.labels])
+            blocks = self.merge(blocks, fewer := max(k, blocks.k // 2), fewer)
         return blocks
 
     def at_least(self, blocks: Candidate, k: int) -> Candidate:
@@ -109,11 +114,13 @@ class Search:
             )
         return blocks
 
-    def _settle(self, blocks: Candidate, turns: int, final: bool = False) -> Candidate:
+    def _settle(
+        self, blocks: Candidate, turns: int, final: bool = False, heat: float = 0.0
+    ) -> Candidate:
         """Move nodes and describe the result, in turn. A large log saves on the descriptions."""
         for _ in range(turns if blocks.k > 1 else 0):
             given = (self.matrix, self.weighting, blocks.labels, blocks.description)
-            labels = move_nodes(*given, self.rng, 1 if self.small else 2, final)
+            labels = move_nodes(*given, self.rng, 1 if self.small else 2, final, heat)
             moved = (labels != blocks.labels).mean()
             blocks = self.describe(without_gaps(labels)) if moved else blocks
             if moved <= 2 * SETTLED:

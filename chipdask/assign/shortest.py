@@ -83,7 +83,10 @@ def _shortest(matrix: CountMatrix, request: Request) -> Outcome:
             best = carried
     limited = best.k > request.most or best.k == MOST_BLOCKS
     best = search.at_most(best, request.most)
-    best = search.at_least(best if best is spectral else search.finish(best), request.least)
+    if best is not spectral:
+        least = max(request.least, spectral.k if spectral else 1)
+        best = search.merge(search.finish(best), least, request.most)
+    best = search.at_least(best, request.least)
     return Outcome(best.labels, best.saved, limited)
 
 

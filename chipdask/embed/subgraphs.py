@@ -4,6 +4,7 @@ Without the entries between subgraphs the matrix is block diagonal, so one facto
 serves thousands of them. What the known blocks explain is taken out after every product.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +70,8 @@ def subgraph_spectra(
         return [call(_less_means, *both, means) for both in zip(factor, rows, strict=True)]
 
     def times(factor: list[Step], gain: float, before: list[Step] | None) -> list[Step]:
-        each = zip(matrix.tiles, rows, before or [None for _ in rows], strict=True)
+        earlier: Sequence[Step | None] = before or [None for _ in rows]
+        each = zip(matrix.tiles, rows, earlier, strict=True)
         return centred([call(_product, t, r, single, factor, gain, less) for t, r, less in each])
 
     # A Chebyshev filter, which holds noise within 1 and lets all that is above it grow.

@@ -37,7 +37,7 @@ class Views:
         return self._known[view][1]
 
     def outliers(self, view: str, most: int, hasty: bool = False) -> Spectrum:
-        """A spectrum that holds every outlier, up to `most`; if `hasty`, roughly, should there be more."""
+        """A spectrum that holds every outlier, up to `most`. With more, a `hasty` one is rough."""
         known, spectrum = self._known.get(view, (0, None))
         if spectrum is None or known < min(most, spectrum.n_outliers):
             spectrum = regular_spectrum(
