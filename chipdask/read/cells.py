@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 # Unicode's spaces, with the zero-width space and byte-order mark that pasting leaves behind.
 SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
+_CACHE_BYTES = 2**18
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -43,6 +44,16 @@ def text_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     offsets = np.frombuffer(offsets, width, text.offset + len(text) + 1)[text.offset :]
     data = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
     return data, offsets - offsets[0] if offsets[0] else offsets
+
+
+def marks_in(text: pa.Array, marks: bytes) -> set[int]:
+    """Which of some bytes occur in the values: a quick way to spare most text a pattern."""
+    data = text_bytes(text)[0]
+    found: set[int] = set()
+    for first in range(0, len(data), _CACHE_BYTES):
+        chunk = data[first : first + _CACHE_BYTES].tobytes()
+        found |= {mark for mark in marks if mark in chunk}
+    return found
 
 
 def trimmed(text: pa.Array) -> pa.Array:

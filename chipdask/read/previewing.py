@@ -12,7 +12,7 @@ from chipdask.read.columns.asking import label
 from chipdask.read.columns.guessing import profile
 from chipdask.read.options import Options
 from chipdask.read.planning.plan import Plan, plan_reading
-from chipdask.read.times.epochs import are_spreadsheet_days, epoch_unit
+from chipdask.read.times.epochs import epoch_unit
 
 _EVENTS_SHOWN = 5
 _FILES_SHOWN = 5
@@ -71,8 +71,6 @@ def _kind_of_time(plan: Plan) -> str:
     if clock.seconds_per_unit is not None:
         return f"numbers, in units of {clock.show_duration(1)}"
     numbers, flag = profile(choice.sample_times()).numbers, as_flag("time_unit", None)
-    if are_spreadsheet_days(numbers):
-        return f"numbers; if they are a spreadsheet's dates, {flag} d shows them so"
     if len(numbers) and (unit := epoch_unit(*np.quantile(numbers, [0.1, 0.9], method="nearest"))):
         return f"numbers; if they count from 1970, {flag} {unit} shows them as dates"
     return f"numbers, in a unit that {flag} can name"

@@ -81,6 +81,7 @@ def test_a_mark_that_may_be_part_of_a_name_is_asked_about(stored, mark):
 def test_commas_in_names_are_no_lists(stored):
     assert len(events(stored(("Day, Al", "Eve, Bo"), ("Eve, Bo", "Day, Al")))) == 2
     assert len(events(stored(("al", "Me, Myself"), ("bo", "Me")), two_sided=True)) == 2
+    assert len(events(stored(("1,234", "1"), ("234", "1,234")))) == 2
     with pytest.warns(DataWarning, match="'Acme, Inc.' may be several"):
         assert len(events(stored(("al", "Acme, Inc.")))) == 1
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import pyarrow as pa
 
@@ -10,6 +9,7 @@ from chipdask.errors import InputError, option
 from chipdask.read.cleaning import time_column
 from chipdask.read.columns import names as vocabulary
 from chipdask.read.columns.asking import ROLES, Columns, label
+from chipdask.read.columns.endpoints import are_alike, named_endpoints
 from chipdask.read.columns.guessing import CLEAR_LEAD, TELLING, likeness, rank_readings
 from chipdask.read.columns.timing import named_time, whole_time
 from chipdask.read.options import Options
@@ -66,7 +66,7 @@ def choose_columns(table: Table, options: Options) -> Choice:
     found = [sender, receivers[0] if receivers else None, time]
     _check_distinct(columns, [p for p in (*found, *columns.reserved) if p is not None])
     if None in found[:2]:
-        found[:2] = _named_endpoints(columns, found)
+        found[:2] = named_endpoints(columns, found)
     if found[2] is None:
         found[2] = named_time(columns, found)
     guessed = None in found
@@ -91,78 +91,6 @@ def _check_distinct(columns: Columns, given: list[int]) -> None:
             f"{table.name} needs three columns, for sender, receiver and time, but "
             f"{columns.listed()}{('; check ' + option('delimiter')) * unsplit}."
         )
-
-
-def _named_endpoints(columns: Columns, found: list[int | None]) -> list[int | None]:
-    names = columns.names
-    stems = {p: vocabulary.stem(names[p]) for p in columns.free(found) if names[p]}
-    sides = []
-    for given, role, known in zip(found, ROLES, vocabulary.ENDPOINTS, strict=False):
-        matches = [p for p, (word, _) in stems.items() if word in known]
-        exact = [p for p in matches if names[p] == role]
-        sides.append([given] if given is not None else exact or matches)
-    if not all(sides):
-        sides = _named_pair(columns, found, sides) or sides
-    for index, side in enumerate(sides):
-        if len(side) > 1:
-            side = [p for p in side if columns.profile(p).kind in ("integer", "text")] or side
-        # from_id and from_name are the same reading, unlike `from` and `source`.
-        if len(side) > 1 and len({stems[p][0] for p in side}) == 1:
-            best = min(stems[p][1] for p in side)
-            side = [p for p in side if stems[p][1] == best]
-        sides[index] = side
-    if any(len(side) > 1 for side in sides):
-        return _likest(columns, sides, found)
-    return [side[0] if side else None for side in sides]
-
-
-def _named_pair(
-    columns: Columns, found: list[int | None], sides: list[list[int]]
-) -> list[list[int]] | None:
-    """The columns whose names make endpoints only beside each other, such as u and v."""
-    names, free = columns.names, columns.free(found)
-    stems = {p: vocabulary.stem(names[p])[0] for p in free if not names[p].isdigit()}
-    for wanted in vocabulary.PAIRS:
-        pair = [[p for p, word in stems.items() if word == own] for own in wanted]
-        # In s, t and a third that is not named as the time, t may well be the time.
-        clash = wanted[1] == "t" and found[2] is None and named_time(columns, pair[1]) is None
-        fits = all(not side or side == own for side, own in zip(sides, pair, strict=True))
-        if all(pair) and not clash and (fits or found[:2] == [None, None]):
-            return pair
-    people, things = (
-        side or [p for p, word in stems.items() if word in kind]
-        for side, kind in zip(sides, (vocabulary.PEOPLE, vocabulary.THINGS), strict=True)
-    )
-    if not any(vocabulary.are_two_kinds(names[a], names[b]) for a, b in product(people, things)):
-        return None
-    # Beside a column of other people, the thing may be only what they spoke of.
-    others = [p for p in free if p not in people + things and not vocabulary.is_measure(names[p])]
-    return (
-        None
-        if any(_alike(columns, *pair) for pair in product(people, others))
-        else [people, things]
-    )
-
-
-def _likest(columns: Columns, sides: list[list[int]], found: list[int | None]) -> list[int | None]:
-    """Among several well-named pairs, the only one whose columns share their ids."""
-    # A rival's partner may have a name that only mentions its role.
-    others = columns.free([*found, *sides[0], *sides[1]])
-    words = {p: {*vocabulary.words(columns.names[p])} for p in others}
-    wider = [
-        side + [p for p in others if given is None and known & words[p]]
-        for side, given, known in zip(sides, found, vocabulary.ENDPOINTS, strict=False)
-    ]
-    pairs = [(a, b) for a, b in product(*wider) if a != b and (a in sides[0] or b in sides[1])]
-    alike = [pair for pair in pairs if _alike(columns, *pair)]
-    if len(alike) == 1:
-        return list(alike[0])
-    open_sides: list[Sequence[int | None]] = [side if side else (None,) for side in sides]
-    raise columns.ambiguous([(*pair, found[2]) for pair in alike or product(*open_sides)])
-
-
-def _alike(columns: Columns, one: int, other: int) -> bool:
-    return likeness(columns.profile(one), columns.profile(other)) >= TELLING
 
 
 def _guess(columns: Columns, found: list[int | None]) -> tuple[int, int, int]:
@@ -192,7 +120,12 @@ def _guess(columns: Columns, found: list[int | None]) -> tuple[int, int, int]:
     sender, receiver, time = best
     if found[2] is None and names[time] and profiles[time].timeliness < TELLING:
         raise columns.missing(["time"])
-    if None in found[:2] and names[sender] and names[receiver] and not _alike(columns, *best[:2]):
+    if (
+        None in found[:2]
+        and names[sender]
+        and names[receiver]
+        and not are_alike(columns, *best[:2])
+    ):
         shared = {*vocabulary.words(names[sender])} & {*vocabulary.words(names[receiver])}
         like = likeness(profiles[sender], profiles[receiver])
         likely = like >= _SAME_RANGE or (like > 0 and shared - vocabulary.IDS) or len(profiles) == 3

@@ -13,7 +13,7 @@ Path = tuple[str, ...]
 
 def leaves_of(fields: Iterable[pa.Field], parents: Path = ()) -> dict[Path, pa.Field]:
     """The columns, with each struct's fields in its place."""
-    leaves = {}
+    leaves: dict[Path, pa.Field] = {}
     for field in fields:
         path = (*parents, field.name)
         leaves |= leaves_of(field.type, path) if pa.types.is_struct(field.type) else {path: field}

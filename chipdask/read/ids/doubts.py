@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chipdask.errors import InputError, option
-from chipdask.read.cells import flags, matches, shown, text_bytes
+from chipdask.read.cells import flags, marks_in, matches, shown
 
-_SEPARATORS = ";|,"
+_SEPARATORS = b";|,"
+_GROUPED_DIGITS = r"^[1-9]\d?\d?(,\d{3})+$"
 # Spellings that are seldom names. Among integers, any lone word is doubted.
 _MISSING = pa.array(["NULL", "(null)", "None", "NaN", "nan", "N/A", "#N/A", "<NA>", "undefined"])
 
@@ -33,9 +34,12 @@ def doubts_about(senders: pa.Array, receivers: pa.Array, reading: dict[str, Any]
 
 
 def _separators(senders: pa.Array, receivers: pa.Array, two_sided: bool) -> list[str]:
-    warnings, stored = [], text_bytes(receivers)[0].tobytes()
-    for mark in (mark for mark in _SEPARATORS if mark.encode() in stored):
+    warnings = []
+    for mark in map(chr, sorted(marks_in(receivers, _SEPARATORS))):
+        # Nobody sends as a list, so a mark among the senders shows that ids hold it.
+        one_way = not marks_in(senders, mark.encode())
         cells = receivers.filter(matches(receivers, rf"[^\s{mark}]\s*[{mark}]\s*[^\s{mark}]"))
+        cells = cells if one_way else cells.filter(~matches(cells, _GROUPED_DIGITS))
         if not len(cells):
             continue
         lists = pc.split_pattern(cells, mark)
@@ -44,8 +48,6 @@ def _separators(senders: pa.Array, receivers: pa.Array, two_sided: bool) -> list
         is_id = flags(pc.is_in(parts, others.filter(pc.is_in(others, parts))))
         known = np.bincount(pc.list_parent_indices(lists).to_numpy(), is_id, len(cells))
         resolved = known == pc.list_value_length(lists).to_numpy()
-        # Nobody sends as a list, so a mark among the senders shows that names hold it.
-        one_way = not matches(senders, f"[{mark}]").any()
         advice = (
             f"Receivers such as {shown(pc.min(cells).as_py())} may be several in one cell; pass "
             f"{option('receiver_separator', mark)} if they are, or {option('literal_ids', True)} "

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chipdask.read.batch import join_ids
-from chipdask.read.cells import is_list, is_text, matches, text_bytes
+from chipdask.read.cells import is_list, is_text, marks_in, matches
 from chipdask.read.ids.spelling import DIVIDER, bare_addresses, may_hold_mailboxes
 from chipdask.read.ids.values import IdColumn
 from chipdask.read.table import whole
@@ -61,13 +61,13 @@ def _as_lists(column: pa.Array, separator: str | None, literal: bool) -> pa.Arra
     text = column.dictionary if is_coded else column
     if not is_text(text.type) or not len(text) or (literal and separator is None):
         return None
-    stored = text_bytes(text.cast(pa.string()))[0].tobytes()
-    mailboxes = not literal and may_hold_mailboxes(stored)
-    written = not literal and b"[" in stored
-    separated = separator is not None and separator.encode() in stored
+    text = text.cast(pa.string())
+    mailboxes = not literal and may_hold_mailboxes(text)
+    written = not literal and marks_in(text, b"[")
+    separated = separator is not None and marks_in(text, separator.encode()[:1])
     if not (mailboxes or written or separated):
         return None
-    coded = column if is_coded else column.cast(pa.string()).dictionary_encode()
+    coded = column if is_coded else text.dictionary_encode()
     cells = coded.dictionary.cast(pa.string())
     if written:
         items = pc.replace_substring_regex(cells, rf"[\[,\s]*{_ITEM}[\s\]]*", rf"\1\2\3{DIVIDER}")

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from chipdask.read.cells import flags, matches, text_bytes
+from chipdask.read.cells import flags, marks_in, matches, text_bytes
 
 DIVIDER = "\x1f"
 """Stands between the ids of a cell that holds several."""
@@ -15,8 +15,7 @@ TOO_LARGE = "is a float too large to hold an id exactly (store ids as integers o
 _ROUNDED = "has lost digits, as long numbers do in a spreadsheet (export the ids again, as text)"
 
 # What databases, exported lists and mail programs write for nobody.
-_NOBODY = r"^(?:\\N|\[\]|<?[Uu]ndisclosed.[Rr]ecipients[:; >]*)$"
-_NOBODY_SIGNS = (b"\\N", b"[]", b"ndisclosed")
+_NOBODY = r"^(?:\\N|\[\]|[Uu]ndisclosed.[Rr]ecipients: *;)$"
 
 _ADDRESS = r"""[^\s<>,;|"'()\[\]@][^\s<>,;|"()\[\]@]*@[^\s<>,;|"'()\[\]@]+"""
 # A name may hold an unquoted comma or an @, but with both it would be an address and a name.
@@ -37,26 +36,26 @@ def respelt(text: pa.Array) -> tuple[pa.Array, list[tuple[np.ndarray, str]]]:
     data, offsets = text_bytes(text)
     if not len(data) or (data.min() >= ord("0") and data.max() <= ord("9")):
         return text, []
-    stored, faults = data.tobytes(), []
-    if any(sign in stored for sign in _NOBODY_SIGNS):
+    faults = []
+    if marks_in(text, b"\\[;"):
         text = pc.if_else(matches(text, _NOBODY), pa.scalar(None, text.type), text)
-    if may_hold_mailboxes(stored):
+    if may_hold_mailboxes(text):
         coded = text.dictionary_encode()
         text = bare_addresses(coded.dictionary).take(coded.indices)
         faults.append((flags(pc.match_substring(text, DIVIDER)), "holds several addresses"))
-    firsts = data.take(offsets[:-1], mode="clip")
-    if (firsts <= ord("9")).any():
-        if b"+" in stored or b"E" in stored:
+    if (data.take(offsets[:-1], mode="clip") <= ord("9")).any():
+        if marks_in(text, b"+E"):
             text, inexact = _without_exponents(text)
             faults += inexact
-        if b".0" in stored and np.diff(offsets).max() >= len(f"{2**53}.0"):
+        if np.diff(offsets).max() >= len(f"{2**53}.0") and marks_in(text, b"."):
             faults.append((matches(text, r"^-?(9[1-9]\d{14}|[1-9]\d{16,})\.0$"), TOO_LARGE))
     return text, [(mask, why) for mask, why in faults if mask.any()]
 
 
-def may_hold_mailboxes(stored: bytes) -> bool:
+def may_hold_mailboxes(text: pa.Array) -> bool:
     """Whether some text has e-mail addresses and anything that could stand beside one."""
-    return b"@" in stored and any(mark in stored for mark in b" <,;|\n'\"")
+    found = marks_in(text, b"@ <,;|\n'\"")
+    return ord("@") in found and len(found) > 1
 
 
 def bare_addresses(text: pa.Array) -> pa.Array:

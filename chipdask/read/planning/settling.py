@@ -6,17 +6,17 @@ from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from chipdask.errors import InputError, option
-from chipdask.read.cells import is_text, matches, shown
+from chipdask.read.cells import is_text, matches
 from chipdask.read.cleaning import time_column
 from chipdask.read.columns.choosing import Choice
 from chipdask.read.options import Options
 from chipdask.read.planning.zone import find_zone
 from chipdask.read.table import Rules, spread
+from chipdask.read.times.ambiguity import Sample, day_order, decimal_mark
 from chipdask.read.times.clock import Clock
-from chipdask.read.times.dates import needs_day_order, parse_dates
+from chipdask.read.times.dates import parse_dates
 from chipdask.read.times.epochs import SPREADSHEET_1970, are_spreadsheet_days, mixed_units
 from chipdask.read.times.numerals import parse_numbers
 from chipdask.read.times.offsets import Notation, filled, read_times
@@ -39,11 +39,11 @@ class _Settler:
         self.unit = None if options.time_unit is None else unit_seconds(options.time_unit)
 
     def settle(self) -> tuple[Notation, list[str]]:
-        samples: dict[str, list[tuple[str, pa.Array]]] = {"date": [], "number": [], "length": []}
+        samples: dict[str, list[Sample]] = {"date": [], "number": [], "length": []}
         for name, sample in self._samples():
             samples[self._kind(sample)].append((name, sample))
         dates, numbers = samples["date"], samples["number"]
-        decimal = self.options.decimal or self._decimal(numbers)
+        decimal = self.options.decimal or decimal_mark(numbers, self._all_times(), self.notes)
         if dates and numbers and self.unit is None:
             raise InputError(
                 f"The times are dates in {dates[0][0]} but numbers in {numbers[0][0]}; "
@@ -51,8 +51,11 @@ class _Settler:
             )
         zone, epoch = self.options.timezone, 0
         if dates or self.options.time_format:
+            dayfirst = self.options.dayfirst
+            if dayfirst is None and not self.options.time_format:
+                dayfirst = day_order(dates, self._all_times(), self.notes)
             notation = Notation(
-                Clock(0, True, 1.0), self._dayfirst(dates), decimal, self.options.time_format,
+                Clock(0, True, 1.0), dayfirst, decimal, self.options.time_format,
                 self.unit if numbers or not self._is_packed(dates) else None,
             )  # fmt: skip
             middle = _middle(dates, notation)
@@ -66,13 +69,11 @@ class _Settler:
             )
             self._check_units(numbers, notation)
             origin = self._numeric_origin(numbers, notation)
-            if self.unit == _DAY and are_spreadsheet_days(_values(numbers, notation)):
-                self.notes.append("Times were read as spreadsheet dates, which count from 1900.")
-                epoch = SPREADSHEET_1970
+            epoch = self._epoch(numbers, notation)
         clock = replace(notation.clock, origin=origin, timezone=zone, epoch=epoch)
         return replace(notation, clock=clock), self.notes
 
-    def _samples(self) -> Iterator[tuple[str, pa.Array]]:
+    def _samples(self) -> Iterator[Sample]:
         """Times from tables spread over the log, and from one of each type of column."""
         kinds = {(c.table.format, c.table.kind(c.time[0])): c for c in self.choices}
         picked = {id(c): c for c in [*spread(self.choices)[:_TABLES_SAMPLED], *kinds.values()]}
@@ -87,7 +88,7 @@ class _Settler:
                     yield name, times[:1000]
                     return
 
-    def _all_times(self) -> Iterator[tuple[str, pa.Array]]:
+    def _all_times(self) -> Iterator[Sample]:
         """Every time in the log, for what its first rows leave open. Callers stop when they can."""
         rules = Rules.lenient(self.choices[0].roles)
         for choice in spread(self.choices):
@@ -116,7 +117,7 @@ class _Settler:
         dated = parse_dates(sample, True).valid | parse_dates(sample, False).valid
         return "number" if numeric.sum() > dated.sum() else "date"
 
-    def _is_packed(self, samples: list[tuple[str, pa.Array]]) -> bool:
+    def _is_packed(self, samples: list[Sample]) -> bool:
         """Whether some of the samples are all dates written as one number."""
         for _, sample in samples:
             kind = sample.type
@@ -126,86 +127,7 @@ class _Settler:
                     return True
         return False
 
-    def _decimal(self, numbers: list[tuple[str, pa.Array]]) -> str:
-        """The mark under which more of the times are numbers. `1,234` alone settles nothing."""
-        texts = [(name, sample) for name, sample in numbers if is_text(sample.type)]
-        if not any(matches(sample, ",").any() for _, sample in texts):
-            return "."
-        for source in (texts, self._all_times()):
-            lead = 0
-            for _, times in source:
-                if is_text(times.type):
-                    lead += np.isnan(parse_numbers(times, ".")).sum()
-                    lead -= np.isnan(parse_numbers(times, ",")).sum()
-                if lead and source is not texts:
-                    break
-            if lead > 0:
-                self.notes.append("Times were read with a decimal comma.")
-            if lead:
-                return "," if lead > 0 else "."
-        name, example = next((n, s.filter(m)[0]) for n, s in texts if (m := matches(s, ",")).any())
-        raise InputError(
-            f"In {name}, the comma in times such as {shown(example.as_py())} could mark decimals "
-            f"or thousands; pass {option('decimal', ',')} or {option('decimal', '.')} to say which."
-        )
-
-    def _dayfirst(self, dates: list[tuple[str, pa.Array]]) -> bool | None:
-        if self.options.dayfirst is not None or self.options.time_format:
-            return self.options.dayfirst
-        texts = [(n, s) for n, s in dates if is_text(s.type) and needs_day_order(s).any()]
-        if not texts:
-            return None
-        proof: dict[bool, str] = {}
-        doubt = None
-        for source in (texts, self._all_times()):
-            for name, times in source:
-                if not is_text(times.type):
-                    continue
-                times = times.filter(needs_day_order(times)).unique()
-                self._check_year_last(name, times)
-                day, month = parse_dates(times, True), parse_dates(times, False)
-                for order, only in (
-                    (True, day.valid > month.valid),
-                    (False, month.valid > day.valid),
-                ):
-                    if only.any():
-                        proof.setdefault(order, f"{shown(times[only.argmax()].as_py())} in {name}")
-                if (differ := day.valid & month.valid & (day.seconds != month.seconds)).any():
-                    doubt = doubt or f"{shown(times[differ.argmax()].as_py())} in {name}"
-                if proof and source is not texts:
-                    break
-            if len(proof) == 2:
-                raise InputError(
-                    f"The dates disagree: {proof[True]} has the day first and {proof[False]} the "
-                    f"month; mend them, or pass {option('dayfirst', True)} or "
-                    f"{option('dayfirst', False)} with {option('skip_bad_rows', True)}."
-                )
-            for order, example in proof.items():
-                self.notes.append(
-                    f"Dates have the {'day' if order else 'month'} first, as {example} shows."
-                )
-                return order
-        if doubt is None:
-            return True  # every date reads the same both ways
-        raise InputError(
-            f"Dates such as {doubt} could have the day or the month first, and none in the log "
-            f"settles it; pass {option('dayfirst', True)}, {option('dayfirst', False)} or "
-            f"{option('time_format')}."
-        )
-
-    def _check_year_last(self, name: str, times: pa.Array) -> None:
-        """In 24/01/15, 24/01/16 and so on, the year is more likely first than last."""
-        fields = pc.extract_regex(times, r"^(?P<a>\d\d)[-/.](?P<b>\d\d)[-/.](?P<c>\d\d)(?:\D|$)")
-        if len(times) and not fields.null_count:
-            first, middle, last = (field.cast(pa.int64()).to_numpy() for field in fields.flatten())
-            if middle.max() <= 12 and last.max() <= 31 and len(set(last)) > max(len(set(first)), 1):
-                raise InputError(
-                    f"Dates such as {shown(times[0].as_py())} in {name} could have the year first "
-                    f"or last; pass {option('time_format')}, or {option('dayfirst', True)} or "
-                    f"{option('dayfirst', False)} if it is last."
-                )
-
-    def _check_units(self, numbers: list[tuple[str, pa.Array]], notation: Notation) -> None:
+    def _check_units(self, numbers: list[Sample], notation: Notation) -> None:
         for some in [*([sample] for sample in numbers), numbers]:
             if mixed := mixed_units(_values(some, notation)):
                 raise InputError(
@@ -214,7 +136,18 @@ class _Settler:
                     "since 1970; convert the different units to one."
                 )
 
-    def _numeric_origin(self, numbers: list[tuple[str, pa.Array]], notation: Notation) -> int:
+    def _epoch(self, numbers: list[Sample], notation: Notation) -> int:
+        if not are_spreadsheet_days(_values(numbers, notation)):
+            return 0
+        if self.unit == _DAY:
+            self.notes.append("Times were read as spreadsheet dates, which count from 1900.")
+            return SPREADSHEET_1970
+        if self.unit is None:
+            days = option("time_unit", "d")
+            self.notes.append(f"If the times are spreadsheet dates, {days} reads them so.")
+        return 0
+
+    def _numeric_origin(self, numbers: list[Sample], notation: Notation) -> int:
         """Zero, unless the times have more digits than a float holds."""
         middle = _middle(numbers, notation)
         if not 1e8 <= abs(middle) < 2**63:
@@ -227,11 +160,11 @@ class _Settler:
         return int(leading)
 
 
-def _values(samples: list[tuple[str, pa.Array]], notation: Notation) -> np.ndarray:
+def _values(samples: list[Sample], notation: Notation) -> np.ndarray:
     times = np.concatenate([[], *(read_times(sample, notation)[0] for _, sample in samples)])
     return times[np.isfinite(times)]
 
 
-def _middle(samples: list[tuple[str, pa.Array]], notation: Notation) -> float:
+def _middle(samples: list[Sample], notation: Notation) -> float:
     times = _values(samples, notation)
     return float(np.quantile(times, 0.5, method="lower")) if len(times) else np.nan

@@ -19,7 +19,8 @@ def epoch_unit(low: float, high: float) -> str | None:
 
 
 def are_spreadsheet_days(days: np.ndarray) -> bool:
-    return bool(len(days)) and _SPREADSHEET_DAYS[0] <= np.median(days) <= _SPREADSHEET_DAYS[1]
+    low, high = np.quantile(days, [0.1, 0.9], method="nearest") if len(days) else (0, 0)
+    return _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1]
 
 
 def mixed_units(times: np.ndarray) -> str | None:

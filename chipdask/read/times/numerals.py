@@ -7,9 +7,7 @@ import pyarrow.compute as pc
 from chipdask.read.cells import flags, text_bytes
 
 _PLAIN = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
-_GROUPED = (
-    r"^[+-]?[1-9]\d{{0,2}}([{group}'\x{{2019}}_\pZ]\d{{2,3}})*[{group}'\x{{2019}}_\pZ]\d{{3}}"
-)
+_BLANK_GROUPS = r"['\x{2019}_\pZ]"
 
 
 def parse_numbers(text: pa.Array, decimal: str, origin: int = 0) -> np.ndarray:
@@ -47,9 +45,11 @@ def _plain(text: pa.Array, decimal: str) -> pa.Array:
     """Respell numbers as Arrow reads them, and make everything else null."""
     group = "," if decimal == "." else "."
     nothing = pa.scalar(None, text.type)
-    grouped = pc.match_substring_regex(text, _GROUPED.format(group=group) + rf"([{decimal}]\d*)?$")
+    # One number has one kind of mark between its groups, so the comma in 1 234,567 is not one.
+    wholes = "|".join(rf"({mark}\d{{2,3}})*{mark}\d{{3}}" for mark in (f"[{group}]", _BLANK_GROUPS))
+    grouped = pc.match_substring_regex(text, rf"^[+-]?[1-9]\d{{0,2}}({wholes})([{decimal}]\d*)?$")
     if pc.any(grouped).as_py():
-        bare = pc.replace_substring_regex(text, rf"[{group}'\x{{2019}}_\pZ]", "")
+        bare = pc.replace_substring_regex(text, f"[{group}]|{_BLANK_GROUPS}", "")
         text = pc.if_else(grouped, bare, text)
     if decimal == ",":
         text = pc.if_else(pc.match_substring(text, "."), nothing, text)
