@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from chipdask.errors import InputError, option
-from chipdask.read.batch import Batch, Ids, join_batches
+from chipdask.read.batch import Batch, Ids
 from chipdask.read.cells import is_text, shown
 from chipdask.read.ids.receivers import gather, split_cells
 from chipdask.read.ids.values import IdColumn, read_ids, same_ids
-from chipdask.read.table import Piece, Rows, Rules
+from chipdask.read.table import Rows, Rules
 from chipdask.read.times.clock import Clock
 from chipdask.read.times.dates import needs_day_order, parse_dates
 from chipdask.read.times.offsets import Notation, join_day_and_time, read_times
@@ -18,11 +18,6 @@ from chipdask.read.times.offsets import Notation, join_day_and_time, read_times
 # Larger counts could overflow the sum over a shard, and are more likely bytes or times.
 _MOST_EVENTS_IN_A_ROW = 10**12
 _SKIP = f"pass {option('skip_bad_rows', True)}"
-
-
-def read_pieces(pieces: Sequence[Piece], rules: Rules) -> Batch:
-    """Read and clean some pieces, as one batch."""
-    return join_batches([clean(rows, rules) for piece in pieces for rows in piece.read()])
 
 
 def time_column(parts: Sequence[pa.Array]) -> pa.Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from chipdask.engine.sorting import sort_integers
 from chipdask.errors import InputError
-from chipdask.shard import kernels
+from chipdask.shard import key_kernels
 from chipdask.shard.layout import Shard
 
 SAMPLED_TIMES = 4096
@@ -103,7 +103,7 @@ class _Ranks:
         keys = keys.astype(np.int64)
         span = int(keys[-1]) - int(keys[0]) + 1
         if span > 8 * len(keys):
-            return cls(keys, kernels.index_keys(keys, 1 << (2 * len(keys)).bit_length()), False)
+            return cls(keys, key_kernels.index_keys(keys, 1 << (2 * len(keys)).bit_length()), False)
         table = np.full(span, -1, np.int32)
         table[keys - keys[0]] = np.arange(len(keys))
         return cls(keys, table, True)
@@ -114,7 +114,7 @@ class _Ranks:
         if self.direct:
             ranks = self.table.take(values - self.keys[0])
         else:
-            ranks = kernels.look_up(values.astype(np.int64, copy=False), self.keys, self.table)
+            ranks = key_kernels.look_up(values.astype(np.int64, copy=False), self.keys, self.table)
         if ranks.min(initial=0) < 0:
             raise InputError(_CHANGED)
         return ranks

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chipdask.read import Batch
-from chipdask.shard import kernels
+from chipdask.shard import key_kernels
 
 
 class KeyCollision(Exception):
@@ -51,7 +51,7 @@ def _key_column(
     if len(ids) == 0:
         return np.empty(0, np.int64), _no_names()
     if isinstance(ids, np.ndarray):
-        if ids.min() >= kernels.FIRST_PLAIN_KEY:
+        if ids.min() >= key_kernels.FIRST_PLAIN_KEY:
             return ids, _no_names()
         keys, names = _key_column(pa.array(ids).cast(pa.large_string()), salt)
         return keys, Names(names.keys, names.text, any_text=False)
@@ -82,13 +82,13 @@ def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _key_text(text: pa.Array, salt: int) -> np.ndarray:
-    return kernels.text_keys(*_buffers(text), salt)
+    return key_kernels.text_keys(*_buffers(text), salt)
 
 
 def _distinct(keys: np.ndarray, text: pa.Array, any_text: bool = True) -> Names:
     if len(keys) == 0:
         return _no_names(any_text)
-    rows, collided = kernels.distinct_hashed(keys, *_buffers(text))
+    rows, collided = key_kernels.distinct_hashed(keys, *_buffers(text))
     if collided:
         raise KeyCollision
     rows = rows[np.argsort(keys[rows])]
@@ -106,7 +106,7 @@ def merge_names(tables: list[Names]) -> Names:
 
 def user_ids(keys: np.ndarray, names: Names) -> pd.Index:
     """The ids behind sorted keys, as integers unless some were given as text."""
-    hashed = np.searchsorted(keys, kernels.FIRST_PLAIN_KEY)
+    hashed = np.searchsorted(keys, key_kernels.FIRST_PLAIN_KEY)
     if not hashed and not names.any_text:
         return pd.Index(keys, name="node")
     named = names.text.take(np.searchsorted(names.keys, keys[:hashed]))

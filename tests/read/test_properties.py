@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from chipdask.read.formats.text import lines
 from tests.read.logs import events
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::chipdask.DataWarning")]
 seeded = settings(
     max_examples=200,
     derandomize=True,
@@ -36,7 +36,8 @@ logs = st.lists(
 
 def check(log, path, block):
     with mock.patch.multiple(lines, BLOCK_BYTES=block, BLOCKS_PER_PIECE=2):
-        found = sorted((str(a), str(b), time) for a, b, time in events(path))
+        # These names hold commas and the like, so a separator that none has says they are no lists.
+        found = sorted((str(a), str(b), t) for a, b, t in events(path, receiver_separator="&"))
     assert found == sorted(row[:3] for row in log if row[0] != row[1])
 
 

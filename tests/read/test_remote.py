@@ -11,7 +11,7 @@ import fsspec
 import pandas as pd
 import pytest
 
-from chipdask import DataWarning, read_events
+from chipdask import ChipdaskError, DataWarning, read_events
 from chipdask.store import open_result, reserve
 from tests.read.logs import events, named, numbered, refused, rows
 from tests.s3_server import s3  # noqa: F401
@@ -22,6 +22,26 @@ def test_any_fsspec_url_is_read(tmp_path):
         numbered().to_csv(file)
     numbered().to_csv(tmp_path / "a.csv")
     assert events("memory://read-test") == events(f"file://{tmp_path}/*") == rows(numbered())
+
+
+def test_a_store_that_stops_answering_is_waited_for_but_not_forever(monkeypatch):
+    fs = fsspec.filesystem("memory")
+    fs.pipe("/outage/log.csv", numbered().to_csv().encode())
+    log, info = read_events("memory://outage"), fs.info
+    monkeypatch.setattr("chipdask.read.tasks._FIRST_PAUSE", 0.001)
+    failures = [ConnectionRefusedError(111, "refused")] * 3
+
+    def flaky(path):
+        if failures:
+            raise failures.pop()
+        return info(path)
+
+    monkeypatch.setattr(type(fs), "info", staticmethod(flaky))
+    assert rows(log.compute()) == rows(numbered()) and not failures
+    monkeypatch.setattr("chipdask.read.tasks._PATIENCE", 0)
+    failures += [ConnectionRefusedError(111, "refused")] * 2
+    with pytest.raises(ChipdaskError, match=r"Cannot read memory://outage/log\.csv: refused"):
+        log.compute()
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from chipdask.errors import ChipdaskError, InputError
-from chipdask.shard import build, events_until, keep_nodes, kernels, time_of_event
+from chipdask.shard import build, events_until, keep_nodes, key_kernels, time_of_event
 from tests.shard.frames import (
     ID_KINDS,
     batch_of,
@@ -94,14 +94,14 @@ def test_a_far_off_time_is_reported():
 
 def colliding(monkeypatch, salts):
     """Make hashed keys collide under these salts, and record the salts tried."""
-    real, tried = kernels.text_keys, set()
+    real, tried = key_kernels.text_keys, set()
 
     def text_keys(offsets, data, salt):
         tried.add(salt)
         keys = real(offsets, data, salt)
         return np.int64(-(2**63)) + keys % 3 if salt in salts else keys
 
-    monkeypatch.setattr(kernels, "text_keys", text_keys)
+    monkeypatch.setattr(key_kernels, "text_keys", text_keys)
     return tried
 
 

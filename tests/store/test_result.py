@@ -103,7 +103,7 @@ def test_a_second_run_is_turned_away(tmp_path):
             "model.json is damaged",
         ),
         ("model.json", lambda _: b"[]", "model.json is damaged"),
-        ("model.json", lambda _: b'{"format_version": 2}', "model.json is in format 2, newer"),
+        ("model.json", lambda _: b'{"format_version": 99}', "model.json is in format 99, newer"),
     ],
 )
 def test_a_bad_result_is_refused_by_name(result, name, change, message):

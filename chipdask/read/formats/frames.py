@@ -12,7 +12,7 @@ from dask.delayed import Delayed
 
 from chipdask.read.batch import Batch
 from chipdask.read.cells import is_list, to_column
-from chipdask.read.cleaning import read_pieces
+from chipdask.read.cleaning import clean
 from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 
 
@@ -91,7 +91,7 @@ def read_partition(
     frame: pd.DataFrame, number: int, positions: tuple[int, ...], rules: Rules
 ) -> Batch:
     """Clean one partition of a Dask frame."""
-    return read_pieces([_slice_of(frame, number, positions)], rules)
+    return clean(next(_slice_of(frame, number, positions).read()), rules)
 
 
 def as_table(source: Any) -> Table | None:

@@ -26,6 +26,10 @@ _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowExc
 _VERSIONS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
 
 
+class Unreachable(ChipdaskError):
+    """A store did not answer, as happens for some seconds when it restarts."""
+
+
 @dataclass(frozen=True, eq=False)
 class File:
     """A file on any fsspec file system, or a `member` of a zip archive there.
@@ -157,7 +161,10 @@ class File:
             # Decoders report damage as a bare OSError, which a failing disk or network never is.
             if isinstance(error, _DAMAGE) or (type(error) is OSError and error.errno is None):
                 raise self.damaged(self._reason(error)) from None
-            raise ChipdaskError(f"Cannot read {self.name}: {self._reason(error)}.") from error
+            # Each store's client has its own classes for these, with no base in common.
+            is_passing = any(re.search("Connect|Timeout", c.__name__) for c in type(error).__mro__)
+            fault = Unreachable if is_passing else ChipdaskError
+            raise fault(f"Cannot read {self.name}: {self._reason(error)}.") from error
 
     def damaged(self, reason: str) -> InputError:
         return InputError(f"{self.name} is truncated or corrupt ({reason}); replace or remove it.")

@@ -1,6 +1,5 @@
 """JSON records as a table: one to a line, in an array, or simply one after another."""
 
-import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.json as arrow_json
 
 from chipdask.errors import InputError, option
-from chipdask.read.cells import shown, spell, to_column
+from chipdask.read.cells import shown, spell
 from chipdask.read.columns.names import count_roles
 from chipdask.read.formats.text import lines
 from chipdask.read.formats.text.encoding import (
@@ -30,19 +29,22 @@ from chipdask.read.formats.text.json_syntax import (
     records_in_sequence,
     structure,
 )
+from chipdask.read.formats.text.json_values import (
+    DECODER,
+    Path,
+    arrow_fields,
+    arrow_type,
+    cells_of,
+    id_column,
+    is_nested,
+    leaves_of,
+    look_up,
+)
 from chipdask.read.options import Options
 from chipdask.read.sources.compression import Content
 from chipdask.read.table import SAMPLE_ROWS, Piece, Rows, Rules, Table, whole
 
-_Path = tuple[str | int, ...]
 _BYTES_PER_EFFORT = 20
-
-
-class _Fraction(str):
-    """A JSON number with a fraction or an exponent, kept as it was written."""
-
-
-_DECODER = json.JSONDecoder(parse_float=_Fraction, strict=False)
 
 
 def open_json(text: Text, options: Options) -> Table:
@@ -80,7 +82,7 @@ class JsonTable(Table):
         self._header: list[Any] | None = None
         if self._records and _is_header(self._records[0], options):
             self._header = list(self._records.pop(0))
-        self._paths = list({path: None for record in self._records for path in _leaves(record)})
+        self._paths = list({path: None for record in self._records for path in leaves_of(record)})
         self.names = [".".join(map(str, p)) if isinstance(p[0], str) else "" for p in self._paths]
         if self._header is not None and len(self._header) == len(self.names):
             self.names = self._header
@@ -101,26 +103,26 @@ class JsonTable(Table):
             records = found
         for at, record in records.each():
             try:
-                yield at + len(record), _DECODER.decode(decode_loosely(record, text.encoding))
+                yield at + len(record), DECODER.decode(decode_loosely(record, text.encoding))
             except ValueError:
                 yield at + len(record), None
 
     def _values(self, position: int) -> list[Any]:
-        return [_look_up(record, self._paths[position]) for record in self._records]
+        return [look_up(record, self._paths[position]) for record in self._records]
 
     def sample(self, position: int) -> pa.Array:
-        return _ids(self._values(position))
+        return id_column(self._values(position))
 
     def pieces(self, positions: tuple[int, ...], rules: Rules) -> Sequence[Piece]:
         exact = rules.notation.clock.origin != 0
         n_ids, first_time = rules.roles.n_ids, rules.roles.first_time
         kinds = [
-            _arrow_type(self._values(p), index == first_time and not exact)
+            arrow_type(self._values(p), index == first_time and not exact)
             for index, p in enumerate(positions)
         ]
         paths = tuple(self._paths[position] for position in positions)
         typed = None not in kinds and all(isinstance(path[0], str) for path in paths)
-        schema = pa.schema(_fields(list(zip(paths, kinds, strict=True)))) if typed else None
+        schema = pa.schema(arrow_fields(list(zip(paths, kinds, strict=True)))) if typed else None
         reading = _Reading(
             paths, n_ids, schema, self._header, self._text.encoding, rules.skip_bad_rows
         )
@@ -150,7 +152,7 @@ class JsonTable(Table):
 class _Reading:
     """What to take from each record. Arrow reads blocks whose records all fit the `schema`."""
 
-    paths: tuple[_Path, ...]
+    paths: tuple[Path, ...]
     n_ids: int
     schema: pa.Schema | None
     header: list[Any] | None
@@ -219,16 +221,16 @@ class _Share:
             if decoded is None and not (reading.encoding and reading.skip_bad_rows):
                 raise undecodable(_place(content, at), text, reading.encoding)
             try:
-                record = _DECODER.decode(decoded or "")
+                record = DECODER.decode(decoded or "")
             except ValueError:
                 fault = "is not valid JSON"
             else:
                 if record is None or record == reading.header:
                     continue
-                row = [_look_up(record, path) for path in reading.paths]
+                row = [look_up(record, path) for path in reading.paths]
                 if not isinstance(record, list if isinstance(reading.paths[0][0], int) else dict):
                     fault = "is unlike the other records"
-                elif any(map(_is_nested, _cells(row, reading.n_ids))):
+                elif any(map(is_nested, cells_of(row, reading.n_ids))):
                     fault = "has a list or record where one id or time was expected"
             if fault is None:
                 rows.append(row)
@@ -241,7 +243,7 @@ class _Share:
                     f"mend it, or pass {option('skip_bad_rows', True)}."
                 )
         columns = [[row[index] for row in rows] for index in range(len(reading.paths))]
-        arrays = [*map(_ids, columns[: reading.n_ids]), *map(spell, columns[reading.n_ids :])]
+        arrays = [*map(id_column, columns[: reading.n_ids]), *map(spell, columns[reading.n_ids :])]
         return Rows(arrays, lambda row: _place(content, starts[row]), malformed=malformed)
 
 
@@ -253,64 +255,3 @@ def _is_header(record: Any, options: Options) -> bool:
     if not isinstance(record, list) or not all(type(cell) is str for cell in record):
         return False
     return count_roles(record, options) >= 2 if options.header is None else options.header
-
-
-def _leaves(record: Any, parents: _Path = ()) -> Iterator[_Path]:
-    for key, value in record.items() if isinstance(record, dict) else enumerate(record):
-        if isinstance(value, dict) and value:
-            yield from _leaves(value, (*parents, key))
-        else:
-            yield (*parents, key)
-
-
-def _look_up(record: Any, path: _Path) -> Any:
-    for key in path:
-        if isinstance(record, dict):
-            record = record.get(key)
-        elif isinstance(record, list) and isinstance(key, int) and key < len(record):
-            record = record[key]
-        else:
-            return None
-    return record
-
-
-def _is_nested(value: Any) -> bool:
-    return isinstance(value, dict | list)
-
-
-def _cells(row: list[Any], n_ids: int) -> Iterator[Any]:
-    """The values of a row, with each list of receivers opened."""
-    for index, value in enumerate(row):
-        yield from value if 0 < index < n_ids and isinstance(value, list) else [value]
-
-
-def _ids(values: list[Any]) -> pa.Array:
-    """Integers if all are, in which 7.0 is 7, and text otherwise."""
-    return to_column([*map(_whole, values)])
-
-
-def _whole(value: Any) -> Any:
-    if type(value) is list:
-        return [*map(_whole, value)]
-    # Past 2**53 a float may have been rounded, and is left to be refused.
-    is_whole = type(value) is _Fraction and re.fullmatch(r"-?\d{1,16}\.0+", value)
-    return int(float(value)) if is_whole and abs(float(value)) < 2**53 else value
-
-
-def _arrow_type(values: list[Any], may_round: bool) -> pa.DataType | None:
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds == {list}:
-        inner = _arrow_type([item for value in values for item in value or ()], False)
-        return inner and pa.list_(inner)
-    if may_round and kinds and kinds <= {int, _Fraction}:
-        return pa.float64()
-    return pa.int64() if kinds == {int} else pa.string() if kinds == {str} else None
-
-
-def _fields(leaves: list[tuple[_Path, Any]]) -> list[pa.Field]:
-    fields = []
-    for key in dict.fromkeys(path[0] for path, _ in leaves):
-        below = [(path[1:], kind) for path, kind in leaves if path[0] == key]
-        nested = [leaf for leaf in below if leaf[0]]
-        fields.append(pa.field(key, pa.struct(_fields(nested)) if nested else below[0][1]))
-    return fields
