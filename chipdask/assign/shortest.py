@@ -1,7 +1,6 @@
 """Blocks by description length: where the search starts, and which of its results is kept."""
 
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
@@ -20,6 +19,9 @@ HEADROOM = 4
 CLIQUES = 2 / 3
 """Groups of unlike people hold cliques, which only just pay for their naming. So further blocks
 must save this share of that cost again."""
+TINY_LOG, RESTARTS = 20_000, 3
+"""A log of up to so many entries has many near ties, and a search that found anything is cheap
+enough to repeat so many times."""
 NEAR_TIE = 0.01
 """A result with no more blocks than the spectrum's must save this share more to replace them."""
 
@@ -64,11 +66,12 @@ def _shortest(matrix: CountMatrix, request: Request) -> Outcome:
     limit = min(HEADROOM * request.most, MOST_BLOCKS)
     starts = [_by_side(search, labels) for labels in request.starts]
     spectral = starts[0] if request.complete else None
-    results = (
-        search.shorten(start if start is spectral else search.tidy(start, 1, limit), limit)
-        for start in starts
-    )
-    best = max(results, key=attrgetter("saved"))
+    starts = [start if start is spectral else search.tidy(start, 1, limit) for start in starts]
+    results = [search.shorten(start, limit) for start in starts]
+    if matrix.n_entries <= TINY_LOG and results[0].k > starts[0].k:
+        results += [search.shorten(starts[0], limit) for _ in range(RESTARTS)]
+    markup = CLIQUES * search.weighting.corrected
+    best = max(results, key=lambda found: found.saved - markup * found.description.margins.naming)
     best = _if_better(search, best, spectral) if spectral else best
     if search.weighting.corrected:
         tiers = split_tiers(best.labels, search.weighting.degree)
