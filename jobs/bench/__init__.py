@@ -1,1 +1,1 @@
-"""The benchmark: whole fits against DuckDB's sort of the same log, and against each other."""
+"""The benchmark: whole fits against DuckDB on the same log, other tools, and each other."""

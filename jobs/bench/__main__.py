@@ -3,61 +3,16 @@
 import argparse
 import os
 import platform
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 import pandas as pd
 
-from jobs.bench import likelihood, runs
+from jobs.bench import likelihood
+from jobs.bench.cases import CASES, RATIOS, select
 from jobs.bench.logs import prepare
 from jobs.bench.runs import Run
-
-
-def fit(options: str = "", blocks: int | str = 10, cores: int = 0) -> Callable[[Path], Run]:
-    return partial(runs.command, options=f"--blocks {blocks} {options}", cores=cores)
-
-
-CASES: dict[str, tuple[str, Callable[[Path], Run]]] = {
-    "small, yardstick": ("lake-small", runs.yardstick),
-    "small, paper, warm": ("lake-small", runs.warm_call),
-    "small": ("lake-small", fit()),
-    "small, k = 1,000": ("lake-small", fit(blocks=1000)),
-    "medium, yardstick": ("lake-medium", runs.yardstick),
-    "medium": ("lake-medium", fit()),
-    "medium, 1 worker": ("lake-medium", fit("--workers 1")),
-    "medium, 2 workers": ("lake-medium", fit("--workers 2")),
-    "medium, text ids": ("lake-medium+text", fit()),
-    "medium, CSV": ("lake-medium+csv", fit()),
-    "medium, auto": ("lake-medium", fit(blocks="auto")),
-    "medium, reciprocal": ("lake-medium", fit("--model reciprocal")),
-    "medium, one sender": ("lake-medium+sender", fit()),
-    "medium, one pair": ("lake-medium+pair", fit()),
-    "medium, k = 1": ("lake-medium", fit(blocks=1)),
-    "large, yardstick": ("lake-large", runs.yardstick),
-    "large": ("lake-large", fit()),
-    "large, 1 worker": ("lake-large", fit("--workers 1")),
-    "large, 1 worker, 1 core": ("lake-large", fit("--workers 1", cores=1)),
-    "large, 2 workers": ("lake-large", fit("--workers 2")),
-    "large, 1.5 GiB": ("lake-large", fit("--workers 2 --memory-limit 1.5GiB")),
-}
-RATIOS = [
-    ("large", "large, yardstick", "at most 2"),
-    ("large, 2 workers", "large, yardstick", "at most 2"),
-    ("large, 1.5 GiB", "large, yardstick", ""),
-    ("large", "medium", "at most 12"),
-    ("large, 1 worker", "large, 2 workers", "at least 1.6"),
-    ("large, 1 worker, 1 core", "large, 2 workers", ""),
-    ("medium, 1 worker", "medium, 2 workers", ""),
-    ("medium", "medium, yardstick", ""),
-    ("medium, reciprocal", "medium", "at most 3"),
-    *[
-        (f"medium, {variant}", "medium", "at most 2")
-        for variant in ("text ids", "CSV", "auto", "one sender", "one pair", "k = 1")
-    ],
-    ("small, paper, warm", "small, yardstick", "at most 8"),
-]
 
 
 def report(results: dict[str, list[Run]]) -> None:
@@ -69,9 +24,10 @@ def report(results: dict[str, list[Run]]) -> None:
         for top, bottom, goal in RATIOS
         if top in medians and bottom in medians
     }
-    fits = {name: done for name, done in results.items() if done[0].stages}
-    stages = {name: pd.DataFrame(r.stages for r in done).median() for name, done in fits.items()}
-    facts = {name: pd.DataFrame(r.facts for r in done).max() for name, done in fits.items()}
+    stages = {
+        n: pd.DataFrame(r.stages for r in d).median() for n, d in results.items() if d[0].stages
+    }
+    facts = {n: pd.DataFrame(r.facts for r in d).max() for n, d in results.items() if d[0].facts}
     for title, rows, digits in (
         ("Seconds", times, ".2f"),
         ("Ratios of medians", ratios, ".2f"),
@@ -79,33 +35,48 @@ def report(results: dict[str, list[Run]]) -> None:
         ("Tasks, peak memory and accuracy (the most in any run)", facts, ".4g"),
     ):
         table = pd.DataFrame.from_dict(rows, orient="index")
-        print(f"\n{title}\n{table.to_string(float_format=f'{{:{digits}}}'.format, na_rep='')}")
+        text = table.to_string(float_format=f"{{:{digits}}}".format, na_rep="")
+        if rows:
+            print(f"\n{title}\n{text}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", help="cases, or sizes with a comma, such as 'medium,'")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--list", action="store_true", help="name the cases, and stop")
+    parser.add_argument("--repeats", type=int, default=3, help="with 0, only write the logs")
     parser.add_argument("--data", type=Path, default=Path("out/bench"), help="where logs are kept")
+    parser.add_argument("--baseline", type=Path, help="another checkout, to run beside the fit")
+    parser.add_argument("--compiled", action="store_true", help="skip the runs that compile")
     parser.add_argument("--shrink", type=int, default=1, help="divide the logs, for a trial run")
     options = parser.parse_args()
+    if options.list:
+        print(*CASES, "likelihood", sep="\n")
+        return
+    if unknown := [
+        text for text in options.only if text != "likelihood" and not select([text], None)
+    ]:
+        parser.error(f"there is no case {unknown[0]!r}; see --list")
+    if options.baseline and not (options.baseline / "jobs/bench/probe.py").exists():
+        parser.error(f"{options.baseline} is not a checkout of chipdask")
 
-    def wanted(name: str) -> bool:
-        sizes = tuple(text for text in options.only if text.endswith(","))
-        return not options.only or name in options.only or f"{name},".startswith(sizes)
-
-    cases = {name: case for name, case in CASES.items() if wanted(name)}
-    log = partial(prepare, options.data, shrink=options.shrink)
+    cases = select(options.only, options.baseline)
+    log = partial(prepare, options.data.resolve(), shrink=options.shrink)
+    logs = {name: log(case.log) for name, case in cases.items()}
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    for model in ("chip", "reciprocal"):  # Compile before anything is timed.
-        runs.command(log("lake-small"), f"--model {model}")
+    for kernels, case in {case.kernels: case for case in reversed(cases.values())}.items():
+        if kernels and not options.compiled:
+            case.run(log("lake-small"))
+    if not options.repeats:
+        return
     results: dict[str, list[Run]] = {name: [] for name in cases}
     for turn in range(1, options.repeats + 1):
-        for name, (workload, run) in cases.items():
-            results[name].append(run(log(workload)))
-            print(f"{turn}: {name}: {results[name][-1].seconds:.2f} s", flush=True)
+        for name, case in cases.items():
+            results[name].append(run := case.run(logs[name]))
+            score = f", ARI {run.facts['ARI']:.3f}" if "ARI" in run.facts else ""
+            print(f"{turn}: {name}: {run.seconds:.2f} s{score}", flush=True)
     report(results)
-    if wanted("likelihood"):
+    if not options.only or "likelihood" in options.only:
         costs = likelihood.compare(log("lake-medium"), options.repeats)
         difference, speed = costs.pop("difference"), costs["plain loop"] / costs["pass"]
         print("\nLikelihood, ns an event:", "; ".join(f"{n} {c:.1f}" for n, c in costs.items()))

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from jobs.bench.workloads import DURATION, SIZES, lake
+from jobs.bench.pieces import write_in_pieces
+from jobs.bench.workloads import DURATION, SIZES, workload
 
 Change = Callable[[pa.Table, np.random.Generator], pa.Table]
 
@@ -58,9 +59,11 @@ def prepare(root: Path, name: str, shrink: int) -> Path:
         return folder
     shutil.rmtree(folder, ignore_errors=True)
     base, _, variant = name.partition("+")
+    if base == "lake-huge":
+        write_in_pieces(folder, *(size // shrink for size in SIZES[base]))
+        return folder
     if not variant:
-        n_nodes, n_events = SIZES[base]
-        lake(n_nodes // shrink, n_events // shrink).to_parquet(folder)
+        workload(base, shrink=shrink).to_parquet(folder)
         return folder
     source = prepare(root, base, shrink)
     folder.mkdir()

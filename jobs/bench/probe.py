@@ -5,6 +5,7 @@ Usage: `python -m jobs.bench.probe FILE ARGUMENTS...`
 
 import json
 import logging
+import os
 import sys
 from collections import Counter
 from pathlib import Path
@@ -33,4 +34,5 @@ if __name__ == "__main__":
     try:
         main(sys.argv[2:])
     finally:
-        Path(sys.argv[1]).write_text(json.dumps({"stages": recorder.seconds, **recorder.tasks}))
+        facts = {"stages": recorder.seconds, "client CPU": sum(os.times()[:2]), **recorder.tasks}
+        Path(sys.argv[1]).write_text(json.dumps(facts))

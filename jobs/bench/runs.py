@@ -1,12 +1,15 @@
-"""One timed run of each kind: the yardstick, a whole command, or a warm library call."""
+"""One timed run of each kind: a yardstick, a peer, a whole command, or a warm library call."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +20,16 @@ from sklearn.metrics import adjusted_rand_score
 import chipdask
 from jobs.bench.workloads import BETA, M
 
-_SORT = """
+ROOT = Path(__file__).resolve().parents[2]
+QUERIES = {
+    "sort": "select * from read_parquet(?) order by sender, receiver, time",
+    "group-by": "select sender, receiver, count(*) from read_parquet(?) group by all",
+}
+_QUERY = """
 import sys, time, duckdb
+query, files, scratch = sys.argv[1:]
 began = time.perf_counter()
-duckdb.connect(config={"temp_directory": sys.argv[2]}).execute(
-    "create table s as select * from read_parquet(?) order by sender, receiver, time", [sys.argv[1]]
-)
+duckdb.connect(config={"temp_directory": scratch}).execute(f"create table t as {query}", [files])
 print(time.perf_counter() - began)
 """
 
@@ -34,11 +41,20 @@ class Run:
     facts: dict[str, float] = field(default_factory=dict)
 
 
-def yardstick(log: Path) -> Run:
-    """DuckDB's sort alone, without starting Python or importing it."""
+def query(log: Path, name: str) -> Run:
+    """DuckDB's work alone, without starting Python or importing it."""
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-c", _SORT, str(log / "part-*.parquet"), scratch]
-        return Run(float(subprocess.check_output(command).split()[-1]))
+        return Run(_seconds("-c", _QUERY, QUERIES[name], str(log / "part-*.parquet"), scratch))
+
+
+def peer(log: Path, name: str) -> Run:
+    """The group-by and another tool's search for groups, likewise."""
+    with tempfile.TemporaryDirectory() as scratch:
+        out = f"{scratch}/labels.npy"
+        seconds = _seconds("-m", "jobs.bench.peers", name, str(log / "part-*.parquet"), out)
+        groups = pd.Series(np.load(out))
+    # The graph has a vertex for every id, and each without an event is a group of its own.
+    return Run(seconds, facts=_agreement(log, groups[groups.duplicated(keep=False)]))
 
 
 def warm_call(log: Path) -> Run:
@@ -48,16 +64,51 @@ def warm_call(log: Path) -> Run:
     return Run(time.perf_counter() - began)
 
 
-def command(log: Path, options: str, cores: int = 0) -> Run:
+def fit(log: Path, options: str, cores: int = 0, checkout: Path = ROOT) -> Run:
     """`chipdask fit`, from the start of Python to the written report, on so many `cores` or all."""
+    out = _result(log, options, checkout)
+    shutil.rmtree(out, ignore_errors=True)
+    run = _command(["fit", str(log), "--out", str(out), *options.split()], cores, checkout)
+    nodes = pd.read_parquet(out / "nodes.parquet").set_index("node")
+    facts = {"report MB": (out / "report.html").stat().st_size / 1e6}
+    facts |= _agreement(log, nodes["block"])
+    if log.name.startswith("lake"):
+        facts |= _errors(pd.read_parquet(out / "block_pairs.parquet"))
+    return Run(run.seconds, run.stages, run.facts | facts)
+
+
+def use(log: Path, command: str, fitted: str) -> Run:
+    """A whole command that takes a model, which is fitted first unless this run has already."""
+    model, (name, *options) = _result(log, fitted, ROOT), command.split()
+    if not model.exists():
+        fit(log, fitted)
+    with tempfile.TemporaryDirectory() as scratch:
+        return _command([name, str(model), str(log), "--out", f"{scratch}/out.parquet", *options])
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory()
+
+
+def _result(log: Path, options: str, checkout: Path) -> Path:
+    return Path(_scratch().name, "_".join([log.name, *options.split(), str(checkout == ROOT)]))
+
+
+def _seconds(*arguments: str) -> float:
+    return float(subprocess.check_output([sys.executable, *arguments], cwd=ROOT).split()[-1])
+
+
+def _command(arguments: list[str], cores: int = 0, checkout: Path = ROOT) -> Run:
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as errors:
-        record, out = Path(scratch, "record.json"), Path(scratch, "result")
-        arguments = ["jobs.bench.probe", str(record), "fit", str(log), "--out", str(out)]
+        record = Path(scratch, "record.json")
         began = time.perf_counter()
         process = subprocess.Popen(
-            [sys.executable, "-m", *arguments, *options.split()],
+            [sys.executable, "-m", "jobs.bench.probe", str(record), *arguments],
             stdout=subprocess.DEVNULL,
             stderr=errors,
+            cwd=checkout,
+            env={**os.environ, "PYTHONPATH": str(checkout.resolve())},
         )
         if cores:
             client = psutil.Process(process.pid)
@@ -66,12 +117,10 @@ def command(log: Path, options: str, cores: int = 0) -> Run:
         seconds = time.perf_counter() - began
         if process.returncode:
             errors.seek(0)
-            raise SystemExit(f"chipdask fit {log} {options} failed:\n{errors.read()}")
+            raise SystemExit(f"chipdask {' '.join(arguments)} failed:\n{errors.read()}")
         facts = json.loads(record.read_text())
-        stages = facts.pop("stages")
-        stages["start and end"] = seconds - sum(stages.values())
-        facts["report MB"] = (out / "report.html").stat().st_size / 1e6
-        return Run(seconds, stages, {**facts, **memory, **_accuracy(log, out)})
+    stages = facts.pop("stages")
+    return Run(seconds, {**stages, "start and end": seconds - sum(stages.values())}, facts | memory)
 
 
 def _watch(process: subprocess.Popen[bytes]) -> dict[str, float]:
@@ -97,13 +146,17 @@ def _peak(process: psutil.Process) -> int:
     return process.memory_info().rss
 
 
-def _accuracy(log: Path, out: Path) -> dict[str, float]:
+def _agreement(log: Path, groups: pd.Series) -> dict[str, float]:
     truth = pd.read_parquet(log / "_blocks.parquet").set_index("node")["block"]
-    nodes, pairs = (pd.read_parquet(out / f"{name}.parquet") for name in ("nodes", "block_pairs"))
+    return {"blocks": groups.nunique(), "ARI": adjusted_rand_score(truth[groups.index], groups)}
+
+
+def _errors(pairs: pd.DataFrame) -> dict[str, float]:
+    """Of a lake's estimates, for the models that have these parameters."""
+    if not {"m", "beta"} <= set(pairs):
+        return {}
     across = (pairs["sender_block"] != pairs["receiver_block"]).to_numpy(int)
     return {
-        "blocks": nodes["block"].nunique(),
-        "ARI": adjusted_rand_score(truth[nodes["node"]], nodes["block"]),
         "worst m error": np.abs(pairs["m"] - M[across]).max(),
         "worst beta error": np.abs(pairs["beta"] / BETA[across] - 1).max(),
     }
