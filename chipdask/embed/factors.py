@@ -46,34 +46,6 @@ def identity_rows(tile: Tile, mass: np.ndarray, width: int) -> np.ndarray:
     return np.eye(tile.n_rows, width, tile.first, mass.dtype) / np.sqrt(mass)[:, None]
 
 
-def product(
-    tile: Tile,
-    weights: np.ndarray,
-    diagonal: float,
-    mass: np.ndarray,
-    chunks: list[np.ndarray],
-    gain: float = 1.0,
-    before: np.ndarray | None = None,
-) -> np.ndarray:
-    """This tile's rows of `gain * operator @ factor - before`."""
-    width = chunks[0].shape[1]
-    factor = _aligned(sum(map(len, chunks)), width, mass.dtype)
-    np.concatenate(chunks, out=factor)
-    out = np.empty((tile.n_rows, width), mass.dtype)
-    gains = (gain / mass).astype(mass.dtype, copy=False)
-    own = factor[tile.first : tile.first + tile.n_rows]
-    less = out[:0] if before is None else before
-    kernels.multiply(*tile.arrays, weights, factor, own, diagonal, gains, less, out)
-    return out
-
-
-def _aligned(rows: int, width: int, dtype: np.dtype) -> np.ndarray:
-    """Rows that start on cache lines, which halves the lines that a product fetches."""
-    memory = np.empty(rows * width * dtype.itemsize + 64, np.uint8)
-    skip = -memory.ctypes.data % 64
-    return memory[skip : skip + len(memory) - 64].view(dtype).reshape(rows, width)
-
-
 def grams(mass: np.ndarray, *factors: np.ndarray) -> np.ndarray:
     """Each factor's Gram matrix, in double precision."""
     root = np.sqrt(mass, dtype=np.float64)[:, None]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chipdask.embed.svd import Decomposition, Goal, Operator, factor_width, truncated_svd
+from chipdask.embed.products import Operator
+from chipdask.embed.svd import Decomposition, Goal, factor_width, truncated_svd
 from chipdask.engine import Step, call, share, stage, total
 from chipdask.errors import warn
 from chipdask.matrix import CountMatrix, Tile

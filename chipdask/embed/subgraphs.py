@@ -4,13 +4,13 @@ Without the entries between subgraphs the matrix is block diagonal, so one facto
 serves thousands of them. What the known blocks explain is taken out after every product.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from chipdask.embed import factors, group_kernels
 from chipdask.embed.kernels import LANES
+from chipdask.embed.products import Operator, times
 from chipdask.engine import Step, call, share, total
 from chipdask.matrix import CountMatrix, Tile
 
@@ -30,10 +30,13 @@ class Rows:
     subgraph: np.ndarray
     degree: np.ndarray
     """Within the subgraph."""
-    part: np.ndarray
+    portion: np.ndarray
     """The degree as a share of the block's."""
     mass: np.ndarray
     """The regularised degree times the subgraph's noise level, so that chance reaches 1."""
+
+    def __sizeof__(self) -> int:
+        return sum(array.nbytes for array in vars(self).values())
 
 
 @dataclass(frozen=True)
@@ -63,23 +66,22 @@ def subgraph_spectra(
     columns = [blocks.astype(np.uint32), subgraphs.astype(np.uint32)]
     columns += [x.astype(np.float32) for x in (degree, degree / volume[blocks], mass)]
     pieces = zip(*(np.split(column, matrix.first_rows[1:-1]) for column in columns), strict=True)
-    rows, single = [share(Rows(*piece)) for piece in pieces], share(weights.astype(np.float32))
+    rows, single = [share(Rows(*piece)) for piece in pieces], weights.astype(np.float32)
+    operator = Operator(matrix, single, single, [part.part("mass") for part in rows])
 
     def centred(factor: list[Step]) -> list[Step]:
         means = total([call(_block_means, *both, k) for both in zip(factor, rows, strict=True)])
         return [call(_less_means, *both, means) for both in zip(factor, rows, strict=True)]
 
-    def times(factor: list[Step], gain: float, before: list[Step] | None) -> list[Step]:
-        earlier: Sequence[Step | None] = before or [None for _ in rows]
-        each = zip(matrix.tiles, rows, earlier, strict=True)
-        return centred([call(_product, t, r, single, factor, gain, less) for t, r, less in each])
+    def product(factor: list[Step], gain: float, before: list[Step] | None) -> list[Step]:
+        return centred(times(operator, single, factor, LANES, gain, before))
 
     # A Chebyshev filter, which holds noise within 1 and lets all that is above it grow.
     before = centred([call(_start, *both, seed) for both in zip(matrix.tiles, rows, strict=True)])
-    factor = times(before, 1.0, None)
+    factor = product(before, 1.0, None)
     for _ in range(n_products - 2):
-        before, factor = factor, times(factor, 2.0, before)
-    image = times(factor, 1.0, None)
+        before, factor = factor, product(factor, 2.0, before)
+    image = product(factor, 1.0, None)
     grams = [call(_grams, *each, n_subgraphs) for each in zip(factor, image, rows, strict=True)]
     image, ((values, turns),) = matrix.engine.run(image, [call(_rayleigh_ritz, total(grams))])
     return SubgraphSpectra(values, turns, image, rows)
@@ -109,19 +111,8 @@ def _start(tile: Tile, rows: Rows, seed: int) -> np.ndarray:
     return factors.random_rows(tile, rows.mass, LANES, seed) * (rows.degree > 0)[:, None]
 
 
-def _product(
-    tile: Tile,
-    rows: Rows,
-    weights: np.ndarray,
-    factor: list[np.ndarray],
-    gain: float,
-    before: np.ndarray | None,
-) -> np.ndarray:
-    return factors.product(tile, weights, 0.0, rows.mass, factor, gain, before)
-
-
 def _block_means(factor: np.ndarray, rows: Rows, k: int) -> np.ndarray:
-    return group_kernels.group_sums(factor, rows.block, rows.part, k)
+    return group_kernels.group_sums(factor, rows.block, rows.portion, k)
 
 
 def _less_means(factor: np.ndarray, rows: Rows, means: np.ndarray) -> np.ndarray:

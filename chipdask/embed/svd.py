@@ -5,35 +5,18 @@ can above it, then re-orthogonalises and measures the residuals. It converges at
 block Lanczos, but holds three factors and not a growing basis, and a whole cycle is one graph.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from chipdask.embed import factors
 from chipdask.embed.kernels import LANES
+from chipdask.embed.products import Operator, times
 from chipdask.engine import Step, call, total
-from chipdask.matrix import CountMatrix
 
 EXACT_NODES = 384
 """Up to here, or when most vectors are wanted, one cycle from the identity gives the answer."""
 MOST_DEGREE = 16
-
-
-@dataclass(frozen=True)
-class Operator:
-    """The count matrix under a weighting W, scaled on both sides by the root of a mass per node."""
-
-    matrix: CountMatrix
-    weights: np.ndarray
-    """Per kind. Its type, float32 or float64, is the precision of the whole SVD."""
-    transposed: np.ndarray
-    mass: list[Step]
-    """For each tile's rows."""
-    noise: float = 0.0
-    """If known, the singular value that chance alone would reach."""
-    diagonal: float = 0.0
-    """The weight of each node with itself."""
 
 
 @dataclass(frozen=True)
@@ -84,16 +67,16 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         products = 0
         if operator.noise:  # Such an operator's values end near 1.
             products = _safe_degree(operator, np.array([1 / operator.noise]), np.array([n**-0.5]))
-            first = _times(operator, operator.weights, factor, 1 / operator.noise)
-            factor = _chebyshev(operator, factor, first, 1, products, operator.noise)
+            first = times(operator, operator.weights, factor, width, 1 / operator.noise)
+            factor = _chebyshev(operator, factor, first, width, range(1, products), operator.noise)
 
     while True:
-        image = _times(operator, operator.weights, factor)
+        image = times(operator, operator.weights, factor, width)
         grams = [call(factors.grams, *row) for row in zip(mass, factor, image, strict=True)]
         turn = call(factors.rayleigh_ritz, total(grams), min(n, width))
         right = [call(factors.rotate, chunk, turn) for chunk in factor]
         left = [call(factors.rotate, chunk, turn) for chunk in image]
-        back = _times(operator, operator.transposed, left)
+        back = times(operator, operator.transposed, left, width)
         misses = [
             call(factors.residuals, *row, turn) for row in zip(mass, back, right, strict=True)
         ]
@@ -129,7 +112,7 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
             call(factors.combine, 2 / cutoff**2, image, -1.0, chunk)
             for image, chunk in zip(back, right, strict=True)
         ]
-        factor = _chebyshev(operator, first, second, 2, degree, cutoff)
+        factor = _chebyshev(operator, first, second, width, range(2, degree), cutoff)
         products += degree - 2
     return Decomposition(values[:n], right, left, bool(converged), products)
 
@@ -147,23 +130,15 @@ def _safe_degree(operator: Operator, ratios: np.ndarray, residual: np.ndarray) -
 
 
 def _chebyshev(
-    operator: Operator, before: list[Step], last: list[Step], done: int, degree: int, cutoff: float
-) -> list[Step]:
-    """Carry the three-term recurrence on from degree `done`, with A and A' in turn."""
-    for step in range(done, degree):
-        weights = operator.transposed if step % 2 else operator.weights
-        before, last = last, _times(operator, weights, last, 2 / cutoff, before)
-    return last
-
-
-def _times(
     operator: Operator,
-    weights: np.ndarray,
-    factor: list[Step],
-    gain: float = 1.0,
-    before: list[Step] | None = None,
+    before: list[Step],
+    last: list[Step],
+    width: int,
+    steps: range,
+    cutoff: float,
 ) -> list[Step]:
-    earlier: Sequence[Step | None] = before or [None for _ in factor]
-    rows = zip(operator.matrix.tiles, operator.mass, earlier, strict=True)
-    matrix = (weights, operator.diagonal)
-    return [call(factors.product, t, *matrix, mass, factor, gain, less) for t, mass, less in rows]
+    """Carry the three-term recurrence on over these degrees, with A and A' in turn."""
+    for step in steps:
+        weights = operator.transposed if step % 2 else operator.weights
+        before, last = last, times(operator, weights, last, width, 2 / cutoff, before)
+    return last

@@ -13,6 +13,8 @@ from chipdask.matrix.tiles import CountMatrix, Tile
 from chipdask.shard import Shard, ShardedLog
 
 TILE_ENTRIES = 12_000_000
+TILE_ROWS = 2**20
+"""A tile's rows of an SVD factor then take 64 MiB, however sparse the log."""
 SMALLEST_TILE = 150_000
 BAND_BITS = 14
 """Tiles begin and end on bands of rows, of which there are at most 2^BAND_BITS."""
@@ -96,7 +98,7 @@ def _plan(survey: _Survey, n_nodes: int, shift: int, slots: int, undirected: boo
     column_bits, kind_bits = n_nodes.bit_length(), len(survey.kinds).bit_length()
     even = np.searchsorted(np.cumsum(survey.load), np.arange(n_tiles) * n_entries / n_tiles)
     # A tile's rows must also fit in the bits that the column and the kind leave of a word.
-    most_bands = max(1, (1 << (63 - column_bits - kind_bits)) >> shift)
+    most_bands = max(1, min(TILE_ROWS, 1 << (63 - column_bits - kind_bits)) >> shift)
     first_band = np.union1d(even, np.arange(0, n_bands, min(most_bands, n_bands)))
     tile_of_band = np.searchsorted(first_band, np.arange(n_bands), side="right") - 1
     first_row = np.append(first_band << shift, n_nodes)

@@ -145,6 +145,28 @@ def within(
 
 
 @kernel
+def next_columns(
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
+    cursor: np.ndarray,
+    low: int,
+    high: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The entries from each row's `cursor` up to the column `high`, with their columns counted from
+    `low`, and the new cursors."""
+    new_starts, after = np.zeros(len(starts), np.int64), np.empty(len(cursor), np.int64)
+    new_column, new_kind, kept = np.empty_like(column), np.empty_like(kind), 0
+    for row in range(len(cursor)):
+        entry = cursor[row]
+        while entry < starts[row + 1] and column[entry] < high:
+            new_column[kept], new_kind[kept] = column[entry] - low, kind[entry]
+            kept, entry = kept + 1, entry + 1
+        new_starts[row + 1], after[row] = kept, entry
+    return new_starts, new_column[:kept], new_kind[:kept], after
+
+
+@kernel
 def join(parent: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
     """Union-find over these edges. On return every node points at its component's least node."""
     for edge in range(len(left)):

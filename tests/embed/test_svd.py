@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import svds
 
 from chipdask import simulate
-from chipdask.embed import spectra
+from chipdask.embed import products, spectra
 from chipdask.embed.views import Views
 from chipdask.errors import DataWarning
 from tests.matrix.tiling import tiled
@@ -86,3 +86,18 @@ def test_outliers_are_the_negative_eigenvalues_of_the_bethe_hessian(mu):
     hessians = [np.diag(degree + r**2 - 1) - sign * r * links for sign in (1, -1)]
     negative = sum((np.linalg.eigvalsh(hessian) < 0).sum() for hessian in hessians)
     assert Views(tiled(log, 2), seed=0).outliers("presence", 20).n_outliers == negative == 3
+
+
+@pytest.mark.parametrize("view", ["presence", "count"])
+def test_panels_give_the_same_vectors_and_no_task_sees_a_whole_factor(monkeypatch, view):
+    matrix = tiled(sharded(random_frame(0, n_nodes=900, n_events=9000)), 6)
+    whole = Views(matrix, seed=0).leading(view, 3).svd
+    heights, multiply = [], products.kernels.multiply
+    monkeypatch.setattr(products, "PANEL_BYTES", 400 * 64)
+    monkeypatch.setattr(
+        products.kernels, "multiply", lambda *args: heights.append(len(args[4])) or multiply(*args)
+    )
+    in_panels = Views(matrix, seed=0).leading(view, 3).svd
+    assert 0 < max(heights) <= 400
+    np.testing.assert_array_equal(in_panels.values, whole.values)
+    np.testing.assert_array_equal(*(vectors(matrix, svd.right, 3) for svd in (whole, in_panels)))

@@ -1,0 +1,131 @@
+"""The count matrix times a factor, with no task holding more than a panel of the factor's rows.
+
+A factor comes in chunks, one for each tile's rows. Consecutive chunks make a *panel*, and each tile
+is cut by column to match. The panels are taken in turn, so that a worker can drop one before it
+gets the next. Entries are added in the same order as with one panel, so the result is the same.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from chipdask.embed import kernels
+from chipdask.engine import Step, call
+from chipdask.matrix import CountMatrix, Tile
+from chipdask.matrix.kernels import next_columns
+
+PANEL_BYTES = 2**27
+"""Two million nodes at the narrowest width. Each further panel costs a pass over all rows."""
+
+
+@dataclass(frozen=True)
+class Operator:
+    """The count matrix under a weighting W, scaled on both sides by the root of a mass per node."""
+
+    matrix: CountMatrix
+    weights: np.ndarray
+    """Per kind. Its type, float32 or float64, is the precision of the whole SVD."""
+    transposed: np.ndarray
+    mass: list[Step]
+    """For each tile's rows."""
+    noise: float = 0.0
+    """If known, the singular value that chance alone would reach."""
+    diagonal: float = 0.0
+    """The weight of each node with itself."""
+
+
+@dataclass(frozen=True)
+class _Partial:
+    sums: np.ndarray
+    """(rows, width): over the columns of the panels so far."""
+    cursor: np.ndarray
+    """(rows,): each row's first entry after those."""
+
+    def __sizeof__(self) -> int:
+        return self.sums.nbytes + self.cursor.nbytes
+
+
+def times(
+    operator: Operator,
+    weights: np.ndarray,
+    factor: list[Step],
+    width: int,
+    gain: float = 1.0,
+    before: list[Step] | None = None,
+) -> list[Step]:
+    """`gain * operator @ factor - before`, in chunks."""
+    matrix, engine = operator.matrix, operator.matrix.engine
+    earlier: Sequence[Step | None] = before or [None for _ in factor]
+    ends = list(zip(operator.mass, earlier, strict=True))
+    panels = _panels(matrix.first_rows, PANEL_BYTES // (width * weights.itemsize))
+    if len(panels) == 1:
+        # Threads can share one copy. Workers get the chunks sooner than a copy made by another.
+        whole = factor if engine.client else [call(_joined, factor)]
+        given = (weights, operator.diagonal, whole, gain)
+        return [call(_product, t, *given, *end) for t, end in zip(matrix.tiles, ends, strict=True)]
+
+    factor = engine.hold(factor)
+    sums = [call(_begin, *row, operator.diagonal) for row in zip(matrix.tiles, factor, strict=True)]
+    for low, high in panels:
+        panel = (weights, call(_joined, factor[low:high]), int(matrix.first_rows[low]))
+        sums = [call(_add_panel, *row, *panel) for row in zip(matrix.tiles, sums, strict=True)]
+        if high == len(factor):
+            sums = [call(_end, part, gain, *end) for part, end in zip(sums, ends, strict=True)]
+        sums = engine.hold(sums)
+    return sums
+
+
+def _panels(first_rows: np.ndarray, most_rows: int) -> list[tuple[int, int]]:
+    """Runs of tiles with at most so many rows, or of one tile."""
+    edges = [0]
+    for tile in range(1, len(first_rows) - 1):
+        if first_rows[tile + 1] - first_rows[edges[-1]] > most_rows:
+            edges.append(tile)
+    return list(pairwise([*edges, len(first_rows) - 1]))
+
+
+def _joined(chunks: list[np.ndarray]) -> np.ndarray:
+    """One array whose rows start on cache lines, which halves the lines that a product fetches."""
+    first = chunks[0]
+    if len(chunks) == 1 and not first.ctypes.data % 64:
+        return first
+    memory = np.empty(sum(chunk.nbytes for chunk in chunks) + 64, np.uint8)
+    rows = memory[-memory.ctypes.data % 64 :][: len(memory) - 64].view(first.dtype)
+    return np.concatenate(chunks, out=rows.reshape(-1, first.shape[1]))
+
+
+def _product(
+    tile: Tile,
+    weights: np.ndarray,
+    diagonal: float,
+    chunks: list[np.ndarray],
+    gain: float,
+    mass: np.ndarray,
+    before: np.ndarray | None,
+) -> np.ndarray:
+    factor = _joined(chunks)
+    own = factor[tile.first : tile.first + tile.n_rows]
+    out, gains = np.empty_like(own), (gain / mass).astype(mass.dtype, copy=False)
+    less = out[:0] if before is None else before
+    kernels.multiply(*tile.arrays, weights, factor, own, diagonal, gains, less, out)
+    return out
+
+
+def _begin(tile: Tile, own: np.ndarray, diagonal: float) -> _Partial:
+    return _Partial(own * own.dtype.type(diagonal), tile.starts[:-1])
+
+
+def _add_panel(
+    tile: Tile, partial: _Partial, weights: np.ndarray, panel: np.ndarray, first: int
+) -> _Partial:
+    *entries, cursor = next_columns(*tile.arrays, partial.cursor, first, first + len(panel))
+    out, ones = np.empty_like(partial.sums), np.ones(tile.n_rows, panel.dtype)
+    kernels.multiply(*entries, weights, panel, partial.sums, 1.0, ones, out[:0], out)
+    return _Partial(out, cursor)
+
+
+def _end(partial: _Partial, gain: float, mass: np.ndarray, before: np.ndarray | None) -> np.ndarray:
+    out = partial.sums * (gain / mass).astype(mass.dtype, copy=False)[:, None]
+    return out if before is None else np.subtract(out, before, out=out)
