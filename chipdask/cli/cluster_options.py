@@ -1,6 +1,8 @@
 """The options that say where a command runs."""
 
+import atexit
 import functools
+import gc
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -36,6 +38,8 @@ def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
         from chipdask.cluster.launcher import launcher
         from chipdask.cluster.signals import cancel_on_signals
 
+        # Or Python would spend a fifth of a second collecting the libraries' objects as it exits.
+        atexit.register(gc.freeze)
         cluster = {"scheduler": scheduler, "workers": workers, "memory_limit": memory_limit}
         with ExitStack() as stack:
             stack.enter_context(cancel_on_signals())

@@ -27,6 +27,10 @@ WORKER_ENVIRONMENT = {
     "NUMBA_NUM_THREADS": "1",
     "ARROW_DEFAULT_MEMORY_POOL": "system",  # one allocator with one arena, so that all that is
     "MALLOC_ARENA_MAX": "1",  # freed can be reused or handed back
+    # Each task frees what the next one needs, and fresh pages from the system cost a tenth of a
+    # shuffle. So arrays come from the heap up to glibc's largest size, and it is slow to shrink.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
     "PYTHONHASHSEED": "6640",  # Dask's choice: every worker must hash alike
     "PYTHONSAFEPATH": "1",  # or a stray numpy.py in the working directory would be imported
 }

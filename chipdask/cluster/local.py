@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _LOOPBACK = "127.0.0.1"
 # Below this a worker's libraries alone put it past the level at which Dask pauses it for good.
 _SMALLEST_LIMIT = 400_000_000
+# Of the limit, for held values. With a task and the libraries, that stays under Dask's 0.7.
+_VALUES_SHARE = 0.45
 # A dead worker is forked again in a second or two. After this long, it is not going to be.
 _REPLACEMENT_SECONDS = 60
 _SETTINGS: dict[str, Any] = {
@@ -45,6 +47,8 @@ def local_client(workers: int | None, memory_limit: str | int | None) -> Iterato
         import dask
         from distributed import Client, LocalCluster
 
+        from chipdask.cluster.spilling import MappedStore
+
         workers, limit = cluster_size(workers, memory_limit)
         patience = dask.config.get("chipdask.replacement-timeout", _REPLACEMENT_SECONDS)
         own = {"temporary-directory": scratch, "chipdask.replacement-timeout": patience}
@@ -65,6 +69,7 @@ def local_client(workers: int | None, memory_limit: str | int | None) -> Iterato
             scheduler_kwargs={"dashboard": False},
             silence_logs=level,
             env=WORKER_ENVIRONMENT,
+            data=(MappedStore, {"budget": int(_VALUES_SHARE * limit)}),
             preload=["chipdask.cluster.tidying"],
         )
         stack.callback(_stop, cluster)

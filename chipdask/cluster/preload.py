@@ -11,7 +11,7 @@ from chipdask.cluster.launcher import SCRATCH_VARIABLE
 from chipdask.errors import ChipdaskError
 
 _MODULES = (
-    "chipdask.engine.dask_internals",
+    "chipdask.cluster.spilling",
     "pyarrow.parquet",
     "scipy.sparse",
     "chipdask.model.fitting",

@@ -18,6 +18,11 @@ CHECK_MILLISECONDS = 100
 STUCK_CHECKS = 30
 
 
+def hand_back_free_memory() -> None:
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class Tidier:
     def __init__(self, memory: WorkerMemory) -> None:
         self._memory, self._stuck = memory, 0
@@ -25,8 +30,7 @@ class Tidier:
     def __call__(self) -> None:
         used = self._memory.used
         if used > TIDY_ABOVE:
-            with suppress(AttributeError, OSError, TypeError):  # only glibc has it
-                ctypes.CDLL(None).malloc_trim(0)
+            hand_back_free_memory()
         self._stuck = self._stuck + 1 if self._memory.stuck else 0
         if self._stuck >= STUCK_CHECKS:
             # Waiting can free nothing more. Go on: either it fits, or the fit ends in an error.
@@ -36,4 +40,9 @@ class Tidier:
 
 
 def dask_setup(worker: Any) -> None:
+    with suppress(ImportError, OSError, ValueError):  # Each mapped value holds a file open.
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     PeriodicCallback(Tidier(WorkerMemory(worker)), CHECK_MILLISECONDS).start()

@@ -60,8 +60,9 @@ def shuffle(sources: Sequence[Step], n_destinations: int) -> list[Step]:
     return [call(_shuffle_receive, name, barrier, d) for d in range(n_destinations)]
 
 
-def has_shuffle(graph: Mapping[Key, Any]) -> bool:
-    return any(isinstance(task, P2PBarrierTask) for task in graph.values())
+def barriers(graph: Mapping[Key, Any]) -> set[Key]:
+    """The task in the middle of each shuffle, which all its receivers wait for."""
+    return {key for key, task in graph.items() if isinstance(task, P2PBarrierTask)}
 
 
 def is_broken_shuffle(error: BaseException) -> bool:

@@ -2,19 +2,19 @@
 
 import asyncio
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
-from math import ceil
 from typing import Any
 
+import dask
+from dask.task_spec import Task
 from dask.typing import Key
 from distributed import Client, Future
 
-from chipdask.engine.dask_internals import has_shuffle
+from chipdask.engine.dask_internals import barriers
 from chipdask.engine.graph import Step, fuse_chains
+from chipdask.engine.placement import pin, spread
 from chipdask.engine.workers import fail_without_workers
-
-UNEVEN = 1.25
-"""A worker may keep this much of its fair share of values. Moving less would gain little."""
 
 
 def run_on_cluster(
@@ -27,12 +27,12 @@ def run_on_cluster(
     graph = {key: task for key, task in graph.items() if key not in futures}
     new = list(dict.fromkeys(step.key for step in (*hold, *fetch) if step.key not in futures))
     if new:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), dask.annotate(**_pins(client, graph, futures)):
             warnings.filterwarnings("ignore", "Sending large graph")
             futures.update(zip(new, client.get(graph, new, sync=False), strict=True))
     held, fetched = ([futures[step.key] for step in steps] for steps in (hold, fetch))
     values = client.sync(_finish, client, held, fetched)
-    if len(held) > 1 and has_shuffle(graph):
+    if len(held) > 1 and barriers(graph):
         held = _spread(client, held)
         client.sync(_finish, client, held, [])
     return [Step(future.key, {future.key: future}) for future in held], values
@@ -58,29 +58,40 @@ async def _finish(client: Client, held: list[Future], fetched: list[Future]) -> 
         work.add_done_callback(lambda _: work.cancelled() or work.exception())
 
 
-def _spread(client: Client, held: list[Future]) -> list[Future]:
-    """Move values off crowded workers.
+async def _survey(
+    client: Client, held: list[Future]
+) -> tuple[dict[Key, str], dict[Key, int], dict[str, int]]:
+    """The worker and the bytes of each held value that is not lost, and each worker's threads."""
+    keys = [future.key for future in held]
+    holders, sizes, threads = await asyncio.gather(
+        client.who_has(held), client.nbytes(keys, summary=False), client.nthreads()
+    )
+    homes = {key: worker for key in keys for worker in holders.get(key, ()) if worker in threads}
+    return homes, sizes, threads
 
-    A shuffle delivers only to the workers that were there when it began, or began again after a
-    death. All later work follows its values, so a worker that came late would stay idle.
-    """
-    threads, holders = client.nthreads(), client.who_has(held)
-    room = {worker: len(held) * n / sum(threads.values()) for worker, n in threads.items()}
-    load = dict.fromkeys(threads, 0)
-    homes = [next((w for w in holders.get(future.key, ()) if w in load), None) for future in held]
-    for home in filter(None, homes):
-        load[home] += 1
-    if all(load[worker] <= ceil(UNEVEN * room[worker]) for worker in load):
-        return held
-    spread = list(held)
-    for place, home in enumerate(homes):
-        if home and load[home] > ceil(room[home]):
-            worker = min(load, key=lambda worker: load[worker] / room[worker])
-            load[home] -= 1
-            load[worker] += 1
-            where = {"workers": [worker], "allow_other_workers": True}
-            spread[place] = client.submit(_moved, held[place], pure=False, **where)
-    return spread
+
+def _pins(client: Client, graph: dict[Key, Any], held: dict[Key, Future]) -> dict[str, Any]:
+    """Annotations that send tasks to their data. An idle worker may still take one over."""
+    if len(held) < 2 or "workers" in dask.get_annotations():
+        return {}
+    shuffles = barriers(graph)  # Their readers have to run where the records were sent.
+    reads = {
+        key: task.dependencies
+        for key, task in graph.items()
+        if isinstance(task, Task) and not shuffles & task.dependencies
+    }
+    pins = pin(reads, *client.sync(_survey, client, list(held.values())))
+    workers, loose = defaultdict[Key, Any](tuple, pins).__getitem__, frozenset(pins).__contains__
+    return {"workers": workers, "allow_other_workers": loose} if pins else {}
+
+
+def _spread(client: Client, held: list[Future]) -> list[Future]:
+    homes, _, threads = client.sync(_survey, client, held)
+    held = list(held)
+    for place, worker in spread([homes.get(future.key) for future in held], threads).items():
+        where = {"workers": [worker], "allow_other_workers": True}
+        held[place] = client.submit(_moved, held[place], pure=False, **where)
+    return held
 
 
 def _moved(value: Any) -> Any:
