@@ -19,7 +19,8 @@ test-slow: $(VENV)/.installed
 # The quick tests, with each `>=` of pyproject.toml taken as `==`.
 test-lowest:
 	mkdir -p .venv-lowest
-	sed -nE 's/.*"([a-z0-9-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml >.venv-lowest/floors
+	grep -oE '"[a-z0-9-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml \
+		| sed -E 's/"//; s/(\[.*\])?>=/==/' >.venv-lowest/floors
 	$(MAKE) test VENV=.venv-lowest CONSTRAINTS="--constraint .venv-lowest/floors"
 
 lint: $(VENV)/.installed

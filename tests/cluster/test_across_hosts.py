@@ -158,11 +158,8 @@ def test_a_store_that_fails_for_a_while_as_the_log_is_read(site, second_worker, 
             print(file=command.stdin, flush=True)
             time.sleep(3)
         status, errors = ending(command)
-    if status == 0:
-        assert_same(site.result("read"), undisturbed)
-    else:
-        assert (status, site.files("read")) == (1, []), errors
-        assert "Error: " in errors and "lake/" in errors
+    assert status == 0, errors
+    assert_same(site.result("read"), undisturbed)
 
 
 def test_a_store_that_fails_as_the_result_is_written_leaves_no_result(site, second_worker):
