@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Resolved on first use, so that `chipdask --help` imports none of Dask, pandas or Numba.
 _HOMES = {
@@ -12,14 +12,15 @@ _HOMES = {
     "InputError": "errors",
     "EventLog": "read",
     "read_events": "read",
+    "Adaptive": "estimators",
     "CHIP": "estimators",
     "Reciprocal": "estimators",
     "Poisson": "estimators",
     "BHM": "estimators",
     "load": "estimators",
-    "evaluate": "use.evaluate",
-    "simulate": "use.simulate",
-    "Simulation": "use.simulate",
+    "evaluate": "evaluation",
+    "simulate": "simulation",
+    "Simulation": "simulation",
 }
 _MODULES = ("plots", "theory")
 __all__ = sorted([*_HOMES, *_MODULES])

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from chipdask.checks.activity import activity_table
 from chipdask.checks.binned_matrix import bin_matrix
 from chipdask.checks.pair_counts import pair_count_table
-from chipdask.checks.residuals import residual_tables
-from chipdask.dynamics.rates import Rates
+from chipdask.checks.residuals import residual_columns
+from chipdask.dynamics.counts import Counts
+from chipdask.intensity import Intensity
 from chipdask.matrix import CountMatrix
-from chipdask.shard import ShardedLog
 
 
 @dataclass(frozen=True)
@@ -27,16 +26,17 @@ class Checks:
     activity: pd.DataFrame
     """A row per block and stretch of time: block, start, end and n_events."""
     count_matrix: pd.DataFrame
-    """A row per cell with events: sender_block, sender_bin, receiver_block, receiver_bin and
+    """A row per square with events: sender_block, sender_bin, receiver_block, receiver_bin and
     n_events. A block's bins are equal runs of its nodes, from the most active down."""
 
 
-def run_checks(
-    log: ShardedLog, matrix: CountMatrix, labels: np.ndarray, rates: Rates, seed: int
-) -> Checks:
-    """Compare a log with the rates that were fitted to it."""
-    cells, totals = bin_matrix(matrix, labels, rates.n_blocks)
-    activity = activity_table(log, labels, rates.n_blocks)
-    residuals, waits = residual_tables(log, labels, rates, totals, activity, seed)
-    pair_counts = pair_count_table(matrix, rates, totals, log.duration, seed)
-    return Checks(residuals, waits, pair_counts, activity, cells)
+def run_checks(intensity: Intensity, counts: Counts, matrix: CountMatrix, seed: int) -> Checks:
+    """Compare a log with the intensity that was fitted to it."""
+    residuals, waits = residual_columns(intensity, counts, matrix.activity.sent, seed)
+    return Checks(
+        residuals=intensity.nodes(counts.log.ids).table(residuals),
+        waits=waits,
+        pair_counts=pair_count_table(intensity, counts, matrix, seed),
+        activity=activity_table(counts.log, counts.labels, counts.k),
+        count_matrix=bin_matrix(matrix, counts.labels, counts.k),
+    )

@@ -7,14 +7,12 @@ import pandas as pd
 
 from chipdask.checks import kernels
 from chipdask.engine import call, share, total
+from chipdask.intensity.rhythm import with_assumed_unit
 from chipdask.matrix.tiles import compact
-from chipdask.read import Clock, unit_seconds
 from chipdask.shard import Shard, ShardedLog
 
 MOST_BINS = 200
 EVENTS_PER_BIN = 10
-UNIX_TIMES = (6.3e8, 2.2e9)
-"""Seconds since 1970, from about 1990 to 2040."""
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _CALENDAR_WIDTHS = (
     *(1, 2, 5, 15, 30),
@@ -30,8 +28,7 @@ def activity_table(log: ShardedLog, labels: np.ndarray, k: int) -> pd.DataFrame:
     An undirected event counts a half for the block at either end.
     """
     n_bins = int(np.clip(log.n_events // EVENTS_PER_BIN, 20, MOST_BINS))
-    unit = unix_unit(log.clock, log.start, log.end)
-    seconds_per_unit = unit_seconds(unit) if unit else log.clock.seconds_per_unit
+    seconds_per_unit = with_assumed_unit(log.clock, log.start, log.end).seconds_per_unit
     width = _round_width(log.duration / n_bins, seconds_per_unit)
     first = log.start - (log.clock.origin % width + log.start) % width
     n_bins = max(1, math.ceil((log.end - first) / width))
@@ -51,16 +48,6 @@ def activity_table(log: ShardedLog, labels: np.ndarray, k: int) -> pd.DataFrame:
     )
 
 
-def unix_unit(clock: Clock, start: float, end: float) -> str | None:
-    """What a window's plain numbers count, if they look like Unix times. Only for display."""
-    if clock.seconds_per_unit is None:
-        for unit in ("seconds", "milliseconds", "microseconds", "nanoseconds"):
-            first, last = (clock.value(offset) * unit_seconds(unit) for offset in (start, end))
-            if UNIX_TIMES[0] < first and last < UNIX_TIMES[1]:
-                return unit
-    return None
-
-
 def _round_width(least: float, seconds_per_unit: float | None) -> float:
     """Whole hours, days or weeks where the unit is known, or daily rhythms would draw as beats."""
     if seconds_per_unit and 1 <= least * seconds_per_unit <= _CALENDAR_WIDTHS[-1]:
@@ -75,7 +62,9 @@ def _count(
     first, width, n_bins = grid
     counts = np.zeros((k, n_bins))
     ends = labels.take(shard.low).astype(np.int32), labels.take(shard.high).astype(np.int32)
-    kernels.count_by_time(*ends, shard.bounds, shard.time, first, width, counts)
+    kernels.count_by_time(*ends, shard.bounds, shard.time, shard.count, first, width, counts)
     if undirected:
-        kernels.count_by_time(*ends[::-1], shard.bounds, shard.time, first, width, counts)
+        kernels.count_by_time(
+            *ends[::-1], shard.bounds, shard.time, shard.count, first, width, counts
+        )
     return counts / (1 + undirected)

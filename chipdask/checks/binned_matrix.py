@@ -1,26 +1,14 @@
-"""The count matrix ordered by block and shrunk to a picture, and its sums by block pair."""
-
-from dataclasses import dataclass
+"""The count matrix ordered by block and shrunk to a picture."""
 
 import numpy as np
 import pandas as pd
 
-from chipdask.dynamics.rates import count_pairs
 from chipdask.matrix import CountMatrix
 
 BINS = 160
 """About how many bins the nodes are dealt to. Every block gets at least one."""
-
-
-@dataclass(frozen=True)
-class Totals:
-    """Each is float64, (k, k). An undirected log fills only the upper triangle."""
-
-    pairs: np.ndarray
-    """Node pairs, silent ones included."""
-    met: np.ndarray
-    """Those with an event in either direction."""
-    events: np.ndarray
+MOST_BLOCKS = 400
+"""Only the largest of more blocks than this are in the picture."""
 
 
 def count_bins(sizes: np.ndarray) -> np.ndarray:
@@ -31,10 +19,11 @@ def count_bins(sizes: np.ndarray) -> np.ndarray:
     return np.maximum(np.rint(sizes * (BINS / n_nodes)), 1).astype(np.int64)
 
 
-def bin_matrix(matrix: CountMatrix, labels: np.ndarray, k: int) -> tuple[pd.DataFrame, Totals]:
-    """The binned matrix and the block pairs' totals, from one pass over the tiles."""
+def bin_matrix(matrix: CountMatrix, labels: np.ndarray, k: int) -> pd.DataFrame:
+    """The binned matrix, from one pass over the tiles."""
     sizes = np.bincount(labels, minlength=k)
     bins = count_bins(sizes)
+    bins[np.argsort(-sizes, kind="stable")[MOST_BLOCKS:]] = 0
     first_bin = np.cumsum(bins) - bins
     activity = matrix.activity.sent + matrix.activity.received
     # Two stable sorts of 16-bit keys are radix sorts, several times faster than a lexsort.
@@ -45,13 +34,10 @@ def bin_matrix(matrix: CountMatrix, labels: np.ndarray, k: int) -> tuple[pd.Data
     rank = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[block]
     bin_of = np.empty(len(order), np.int64)
     bin_of[order] = first_bin[block] + rank * bins[block] // sizes[block]
+    bin_of[bins[labels] == 0] = bins.sum()
 
     values = np.column_stack([np.ones_like(matrix.forward), matrix.forward])
-    sums = matrix.block_sums(bin_of, int(bins.sum()), values)
-    met, events = np.add.reduceat(np.add.reduceat(sums, first_bin, axis=1), first_bin, axis=2)
-    if matrix.undirected:
-        met, events = (np.triu(x) - np.diag(np.diag(x)) / 2 for x in (met, events))
-
+    sums = matrix.block_sums(bin_of, int(bins.sum()) + 1, values)[:, :-1, :-1]
     rows, columns = np.nonzero(sums[1])
     block_of_bin = np.repeat(np.arange(k), bins)
     place = np.arange(len(block_of_bin)) - first_bin[block_of_bin]
@@ -62,4 +48,4 @@ def bin_matrix(matrix: CountMatrix, labels: np.ndarray, k: int) -> tuple[pd.Data
         "receiver_bin": place[columns],
         "n_events": sums[1, rows, columns].astype(np.int64),
     }
-    return pd.DataFrame(table), Totals(count_pairs(sizes, matrix.undirected), met, events)
+    return pd.DataFrame(table)

@@ -1,31 +1,43 @@
 """How many pairs have each number of events, in the log and under the model.
 
-The model's figures come from simulating pairs over the log's own window, which suits every model
-and counts the bursts that the window's end cuts short. Only pairs with an event are simulated:
-the chance of none has a closed form.
+The model's figures come from simulating over the log's own window, which counts the bursts that the
+window's end cuts short. Where pairs are independent, only those with an event are simulated, as the
+chance of none has a closed form. Otherwise a log is drawn among some of the nodes.
 """
+
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from chipdask.checks.binned_matrix import Totals
-from chipdask.dynamics.rates import Rates
+from chipdask.dynamics.counts import Counts
+from chipdask.intensity import Intensity
+from chipdask.intensity.terms.baseline import Baseline
+from chipdask.intensity.terms.new_contacts import NewContacts
+from chipdask.intensity.traces import pair_keys
 from chipdask.matrix import CountMatrix
+from chipdask.simulation.world import Runaway, World
 
 SIMULATED_EVENTS = (10_000, 300_000)
 """Between these limits, a simulation has `REPLICATES` times the events of the log."""
 REPLICATES = 5
 RUNAWAY = 10
 """A simulation that outgrows its plan this many times is stopped, as its rates are explosive."""
+FEWEST_NODES = 500
+"""A log among fewer, out of many, would have too few pairs to pick from."""
 
 
 def pair_count_table(
-    matrix: CountMatrix, rates: Rates, totals: Totals, duration: float, seed: int
+    intensity: Intensity, log: Counts, matrix: CountMatrix, seed: int
 ) -> pd.DataFrame:
-    """Pairs by their number of events: 0 to 4 singly, then in doubling ranges."""
+    """Pairs by their number of events: 0 to 4 singly, then in doubling ranges.
+
+    The model's figures are NaN if its simulation outgrew all bounds.
+    """
     pairs = matrix.entries / (2 if matrix.undirected else 1)
-    rng = np.random.default_rng([seed, 1])
-    counts, weight = _simulate(_per_pair(rates, totals, duration), totals, duration, rng)
+    simulate = _among_some_nodes if intensity.unit == "sender" else _pair_by_pair
+    counts, weight = simulate(intensity, log, np.random.default_rng([seed, 1]))
     most = int(max(matrix.forward.max(), counts.max(initial=0)))
     tops = np.union1d(np.arange(5), 2 ** np.arange((most - 1).bit_length() + 1))
     tops = tops[: np.searchsorted(tops, most) + 1]
@@ -34,39 +46,69 @@ def pair_count_table(
     observed = np.bincount(np.searchsorted(tops, matrix.forward), pairs, len(tops))
     expected = np.bincount(np.searchsorted(tops, counts), minlength=len(tops)) * weight
     for name, column in (("observed", observed), ("expected", expected)):
-        column[0] = max(totals.pairs.sum() - column[1:].sum(), 0)
+        column[0] = max(log.pairs.sum() - column[1:].sum(), 0)
         table[name] = column
     return pd.DataFrame(table).astype({"observed": np.int64})
 
 
-def _per_pair(rates: Rates, totals: Totals, duration: float) -> Rates:
-    """Rates under which pairs are independent and have the model's counts."""
-    if rates.merged:
-        # The block Hawkes model deals a block pair's events to its pairs evenly.
-        mu = totals.events / np.maximum(totals.pairs, 1) / duration
-        nothing = np.zeros((*mu.shape, 0))
-        return Rates(mu, nothing, nothing, nothing, rates.undirected)
-    # Without decays the moment estimates assume that every burst ends inside the window.
-    decays = np.where(np.isnan(rates.decays), np.inf, rates.decays)
-    return Rates(rates.mu, decays, rates.own, rates.reply, rates.undirected)
+def _among_some_nodes(
+    intensity: Intensity, log: Counts, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """The counts of a drawn log's pairs, and how many of the real log's pairs each stands for."""
+    nodes, facts = intensity.nodes(log.log.ids), log.log
+    share = min(1.0, max(SIMULATED_EVENTS[1] / facts.n_events, FEWEST_NODES / len(nodes)))
+    kept = np.sort(
+        nodes.members[np.flatnonzero(np.diff(np.ceil(np.arange(len(nodes) + 1) * share)))]
+    )
+    some, terms = intensity.nodes(facts.ids[kept], kept), list(intensity.terms)
+    for number, term in enumerate(terms):
+        if isinstance(term, Baseline):  # A node keeps its rate, though it has fewer partners.
+            terms[number] = term.rescaled(1 / share, some)
+        elif isinstance(term, NewContacts):
+            enough = some.by_block(term.trusted[kept] * 1.0) > 1
+            terms[number] = replace(term, trusted=term.trusted & enough[nodes.labels])
+    warp = intensity.rhythm.warp(facts.clock, facts.start)
+    world = World(tuple(terms), some, facts.duration, facts.start, warp)
+    with suppress(Runaway):
+        if some.n_pairs.any():
+            events = world.draw(1.0, rng, RUNAWAY * SIMULATED_EVENTS[1] / 2)
+            ends = np.array([events.sender, events.receiver])
+            keys = pair_keys(*(np.sort(ends, axis=0) if facts.undirected else ends))
+            return np.unique(keys, return_counts=True)[1], 1 / share
+    return np.zeros(0, np.int64), np.nan
 
 
-def _simulate(
-    rates: Rates, totals: Totals, duration: float, rng: np.random.Generator
+def _pair_by_pair(
+    intensity: Intensity, log: Counts, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """The counts of a sample of pairs, and how many of the log's pairs each stands for."""
-    a, b = np.triu_indices(rates.n_blocks)
-    couples = totals.pairs[a, b] / np.where((a == b) & (not rates.undirected), 2, 1)
-    forward = rates.mu[a, b] * duration
-    starts = forward if rates.undirected else forward + rates.mu[b, a] * duration
+    nodes, table, duration = intensity.nodes(log.log.ids), log.table, log.log.duration
+    mu, own = log.events / np.maximum(log.pairs, 1), np.zeros((table.n_rows, 2, 0))
+    rates = own[:, 0]
+    if intensity.unit == "pair":  # Otherwise a block pair's events are dealt to its pairs evenly.
+        mu = duration * sum(
+            (t.per_pair(nodes) for t in intensity.terms if isinstance(t, Baseline)), 0 * mu
+        )
+        for found in filter(None, (term.follow_ups(nodes) for term in intensity.terms)):
+            # Without decays the moment estimates assume that every burst ends inside the window.
+            rates = np.hstack([rates, np.nan_to_num(found.decays, nan=np.inf)])
+            own = np.dstack([own, found.weights])
+    mu, back = mu * (log.pairs > 0), table.reverse
+    # Each couple of nodes is taken once, in the first of its two block pairs.
+    both_ways = (back == np.arange(len(back))) & (not table.undirected) & (nodes.receiving is None)
+    couples = np.maximum(log.pairs, log.pairs[back] * (not table.undirected))
+    couples = couples * (np.arange(len(back)) <= back) / (1 + both_ways)
+    starts = mu + mu[back] * (both_ways | (back != np.arange(len(back))))
     active = np.cumsum(couples * -np.expm1(-starts))
     if not active[-1] > 0:
         return np.zeros(0, np.int64), 0.0
-    mean_events = max(totals.events.sum(), couples @ starts) / active[-1]
-    budget = np.clip(REPLICATES * totals.events.sum(), *SIMULATED_EVENTS)
+    mean_events = max(log.events.sum(), couples @ starts) / active[-1]
+    budget = np.clip(REPLICATES * log.events.sum(), *SIMULATED_EVENTS)
     n = max(1, int(budget / max(mean_events, 3)))
-    cell = np.searchsorted(active, (np.arange(n) + 0.5) / n * active[-1])
-    a, b, forward, starts = a[cell], b[cell], forward[cell], starts[cell]
+    row = np.searchsorted(active, (np.arange(n) + 0.5) / n * active[-1])
+    forward, starts = mu[row], starts[row]
+    if n * starts.mean() > RUNAWAY * SIMULATED_EVENTS[1]:  # Too many to draw, and so hardly random.
+        return rng.poisson(forward / np.maximum(1 - own[row, 0].sum(axis=1), 1e-4)), active[-1] / n
 
     # Times are shares of the window. The first start is drawn given that there is one.
     first = -np.log1p(rng.random(n) * np.expm1(-starts)) / starts
@@ -76,10 +118,12 @@ def _simulate(
     run = 2 * couple + (rng.random(len(couple)) * starts[couple] > forward[couple])
 
     # Run 2c goes from a to b and run 2c + 1 back. An event's children stay in its run, or reply.
-    sender, receiver = np.column_stack([a, b]).ravel(), np.column_stack([b, a]).ravel()
-    weights = np.hstack([rates.own[sender, receiver], rates.reply[receiver, sender]])
-    decays = np.hstack([rates.decays[sender, receiver], rates.decays[receiver, sender]])
-    limit = RUNAWAY * max(budget, mean_events)
+    row = np.column_stack([row, back[row]]).ravel()
+    weights, decays = (
+        np.hstack([own[row, 0], own[back[row], 1]]),
+        np.hstack([rates[row], rates[back[row]]]),
+    )
+    limit = RUNAWAY * min(max(budget, mean_events), 10 * SIMULATED_EVENTS[1])
     counts = _grow(run, time, weights, decays * duration, limit, rng)
     return counts, active[-1] / n
 

@@ -21,6 +21,8 @@ PARAMETER_SHARE = 0.02
 LEVEL = 0.01
 """The p-value below which a verdict is no longer "good"."""
 POOR_MISFIT = 0.1
+POOR_SHARE = 0.2
+"""A fit as a whole is poor if this share of its events are in block pairs with that verdict."""
 UNCHECKED, GOOD, CLOSE, POOR = VERDICTS = ("unchecked", "good", "close", "poor")
 
 

@@ -33,8 +33,8 @@ def command(out: str | None, overwrite: bool, as_json: bool) -> None:
     from chipdask.model.summary import summary, table_lines
     from chipdask.publishing import publish
     from chipdask.read import read_events
+    from chipdask.simulation import simulate
     from chipdask.store import redact, reserve
-    from chipdask.use.simulate import simulate
 
     out = out or tempfile.mkdtemp(prefix="chipdask-demo-")
     with reserve(out, overwrite=overwrite) as slot, progress():

@@ -10,7 +10,7 @@ from chipdask.cli.console import print_json, progress
 from chipdask.cli.input_options import input_options
 from chipdask.cli.model_options import model_options, parse_blocks
 from chipdask.errors import InputError
-from chipdask.model.settings import MODELS
+from chipdask.model.table import MODELS
 
 
 @click.command("evaluate")
@@ -57,9 +57,9 @@ def command(
     }
 
     from chipdask.cluster import connect
+    from chipdask.evaluation import evaluate
     from chipdask.model.summary import fact_lines, reading_facts, table_lines
     from chipdask.read import read_events
-    from chipdask.use.evaluate import evaluate
 
     events = read_events(list(inputs), **reading)
     with progress(), connect(**cluster, estimated_rows=events.estimated_rows):
@@ -71,7 +71,12 @@ def command(
     facts = {"Events": f"{n_train:,} to train on, {n_test:,} held out"}
     facts |= reading_facts(table.attrs["source"], table.attrs["dropped"])
     columns = {"model": list(table["model"]), "blocks": [str(k) for k in table["n_blocks"]]}
-    shown = {"held out": "test_log_likelihood", "training": "train_log_likelihood", "AUC": "auc"}
+    shown = {"predictive": "predictive_log_likelihood", "held out": "test_log_likelihood"}
+    shown |= {
+        "training": "train_log_likelihood",
+        "AUC": "auc",
+        "AUC, model alone": "auc_model_alone",
+    }
     columns |= {
         name: [f"{x:.3f}" for x in table[key]] for name, key in shown.items() if key in table
     }

@@ -8,7 +8,8 @@ from chipdask.cli.cluster_options import cluster_options
 from chipdask.cli.console import print_json, progress
 from chipdask.cli.input_options import input_options
 from chipdask.cli.model_options import model_options, parse_blocks
-from chipdask.model.settings import MODELS, Settings
+from chipdask.model.settings import Settings
+from chipdask.model.table import MODELS
 
 
 @click.command("fit")
@@ -17,7 +18,7 @@ from chipdask.model.settings import MODELS, Settings
 @click.option(
     "--blocks", default="auto", show_default=True, metavar="K|auto", help="How many groups."
 )
-@click.option("--model", type=click.Choice(MODELS), default="chip", show_default=True)
+@click.option("--model", type=click.Choice(list(MODELS)), default="chip", show_default=True)
 @model_options
 @click.option("--counts-only", is_flag=True, help="Estimate mu and m from counts, and skip beta.")
 @click.option("--known-blocks", metavar="FILE", help="Use these groups: a table of node and group.")

@@ -5,7 +5,15 @@ from typing import Any
 import click
 
 from chipdask.cli.console import print_json
-from chipdask.cli.table_command import Request, json_rows, json_time, print_rows, table_options
+from chipdask.cli.table_command import (
+    SHOWN_ROWS,
+    Request,
+    json_rows,
+    json_time,
+    print_basis,
+    print_rows,
+    table_options,
+)
 
 
 @click.command("forecast")
@@ -19,6 +27,12 @@ from chipdask.cli.table_command import Request, json_rows, json_time, print_rows
     "--at",
     metavar="TIME",
     help="Forecast from this number or date, ignoring later events.  [default: the log's end]",
+)
+@click.option(
+    "--per-sender",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="List whom each node is likeliest to contact next, this many each.",
 )
 @click.option("--volumes", metavar="FILE", help="Also write each block pair's expected events.")
 @click.option(
@@ -35,7 +49,9 @@ def command(
     at: str | None,
     volumes: str | None,
     level: float,
-    top: int,
+    top: int | None,
+    per_sender: int | None,
+    adapt: bool,
     as_json: bool,
     **request: Any,
 ) -> None:
@@ -44,11 +60,13 @@ def command(
     MODEL is a folder written by `chipdask fit`. INPUT is the history to forecast from: the fitted
     log, or a newer one.
     """
-    from chipdask.use.forecast.tables import read_and_forecast
+    from chipdask.forecast import read_and_forecast
 
     files = Request(**request)
     with files.opened(volumes) as (result, events):
-        found = read_and_forecast(result, events, horizon, at=at, top=top, level=level)
+        found = read_and_forecast(
+            result, events, horizon, at=at, top=top, per_sender=per_sender, level=level, adapt=adapt
+        )
     out, volumes = files.write(found.pairs, files.out), files.write(found.volumes, volumes)
     clock, (expected, low, high) = found.clock, found.total
     if as_json:
@@ -61,6 +79,7 @@ def command(
                 "high": high,
                 "level": level,
                 "n_new_nodes": found.n_new_nodes,
+                "adapted": found.adapted,
                 "n_rows": len(found.pairs),
                 "out": out,
                 "volumes": volumes,
@@ -73,11 +92,10 @@ def command(
         f"{expected:,.{0 if expected >= 10 else 2}f} events "
         f"({100 * level:g}% interval: {low:,} to {high:,})."
     )
-    if found.n_new_nodes:
-        click.echo(
-            f"Nodes new to the model, taken to be in its largest block: {found.n_new_nodes:,}"
-        )
-    print_rows("Likeliest pairs", found.pairs.drop(columns=["sender_block", "receiver_block"]))
-    click.echo(f"\nWrote the top {len(found.pairs):,} to {out}")
+    print_basis(found)
+    likeliest = found.pairs.nlargest(SHOWN_ROWS, "probability") if per_sender else found.pairs
+    print_rows("Likeliest pairs", likeliest.drop(columns=["sender_block", "receiver_block"]))
+    what = f"up to {per_sender:,} for each sender, {{:,}} rows," if per_sender else "the top {:,}"
+    click.echo(f"\nWrote {what.format(len(found.pairs))} to {out}")
     if volumes:
         click.echo(f"Wrote the block pairs' volumes to {volumes}")

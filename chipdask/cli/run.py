@@ -13,7 +13,7 @@ import click
 
 from chipdask.cli.cluster_options import cluster_options
 from chipdask.cli.console import print_json, progress
-from chipdask.errors import ChipdaskError, InputError
+from chipdask.errors import ChipdaskError, InputError, message_of
 
 logger = logging.getLogger("chipdask")
 
@@ -91,12 +91,14 @@ def command(
 @contextmanager
 def _failures(lines: Any, structured: bool) -> Iterator[None]:
     """A structured log ends with a line that has a `status`, however the run ends."""
+    from chipdask.job.keys import as_key
+
     try:
         yield
     except BaseException as error:
         if not structured:
             if isinstance(error, ChipdaskError):
-                error.args = (lines.shown(str(error)),)
+                raise type(error)(lines.shown(error.spelled(as_key))) from error
             raise
         if isinstance(error, KeyboardInterrupt | SystemExit):
             code = error.code if isinstance(error, SystemExit) else 130
@@ -105,7 +107,7 @@ def _failures(lines: Any, structured: bool) -> Iterator[None]:
         code = 2 if isinstance(error, InputError) else 1
         logger.error(
             "%s",
-            str(error) or type(error).__name__,
+            message_of(error, as_key) or type(error).__name__,
             exc_info=not isinstance(error, ChipdaskError),
             extra={"status": "failed", "exit_status": code},
         )

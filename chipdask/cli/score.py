@@ -19,17 +19,19 @@ FALSE_ALARM = 0.05
 )
 @click.option("--nodes", metavar="FILE", help="Also write the most surprising nodes.")
 @table_options
-def command(since: str, nodes: str | None, top: int, as_json: bool, **request: Any) -> None:
+def command(
+    since: str, nodes: str | None, top: int | None, adapt: bool, as_json: bool, **request: Any
+) -> None:
     """List the pairs and nodes with surprisingly many recent events.
 
     MODEL is a folder written by `chipdask fit`. INPUT holds the recent events and the history
     before them.
     """
-    from chipdask.use.score.tables import read_and_score
+    from chipdask.anomalies import read_and_score
 
     files = Request(**request)
     with files.opened(nodes) as (result, events):
-        found = read_and_score(result, events, since, top=top)
+        found = read_and_score(result, events, since, top=top or 1000, adapt=adapt)
     out, nodes = files.write(found.pairs, files.out), files.write(found.nodes, nodes)
     clock = found.clock
     # Bonferroni's bound: among so many pairs, most small p-values are chance.

@@ -8,6 +8,7 @@ import click
 from chipdask.cli.cluster_options import cluster_options
 from chipdask.cli.console import print_json
 from chipdask.errors import InputError
+from chipdask.settings import as_seed
 
 _SHAPES = "one number, INSIDE,ACROSS, or a matrix such as [[1,2],[3,4]]"
 
@@ -34,6 +35,18 @@ def _numbers(context: click.Context, parameter: click.Parameter, text: str | Non
 @click.option("--beta", callback=_numbers, metavar="X", help="Decay, likewise.  [default: 1]")
 @click.option("--reply", callback=_numbers, metavar="X", help="Replies per event.  [default: 0]")
 @click.option("--pi", callback=_numbers, metavar="P,...", help="Block shares.  [default: equal]")
+@click.option(
+    "--conversations",
+    type=float,
+    metavar="N",
+    help="In place of --mu: a town with this many conversations, unequal blocks and hubs.",
+)
+@click.option(
+    "--inside",
+    type=float,
+    metavar="P",
+    help="A town's chance of staying in a block.  [default: 0.7]",
+)
 @click.option("--undirected", is_flag=True, default=None, help="One process per unordered pair.")
 @click.option(
     "--seed", default=0, show_default=True, metavar="N", help="The same seed, the same log."
@@ -58,18 +71,20 @@ def command(
         raise InputError(
             "A MODEL brings its own parameters; only --duration and --seed go with it."
         )
-    if not model and not (duration and {"n_nodes", "mu"} <= set(given)):
-        raise InputError("Give a fitted MODEL, or at least --nodes, --duration and --mu.")
+    if not model and not (duration and "n_nodes" in given and {"mu", "conversations"} & set(given)):
+        raise InputError(
+            "Give a fitted MODEL, or at least --nodes, --duration and --mu or --conversations."
+        )
 
     from chipdask.cluster import connect
     from chipdask.read import Clock
+    from chipdask.simulation import BLOCKS_FILE, simulate
     from chipdask.store import redact
-    from chipdask.use.simulate import BLOCKS_FILE, simulate, simulation_like
 
     if model:
         from chipdask.model.saving import load_result
 
-        log = simulation_like(load_result(model), duration, seed)
+        log = load_result(model).simulation(duration, as_seed(seed))
     else:
         log = simulate(
             duration=Clock(seconds_per_unit=1.0).duration(duration), random_state=seed, **given

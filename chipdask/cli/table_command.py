@@ -11,7 +11,7 @@ import click
 from chipdask.cli.cluster_options import cluster_options
 from chipdask.cli.console import progress
 from chipdask.cli.input_options import input_options
-from chipdask.errors import InputError
+from chipdask.errors import InputError, as_flag, spell, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,10 +34,13 @@ _OPTIONS: list[Callable[..., Any]] = [
     click.option(
         "--top",
         type=click.IntRange(min=1),
-        default=1000,
-        show_default=True,
         metavar="N",
-        help="How many to list.",
+        help="How many to list.  [default: 1000]",
+    ),
+    click.option(
+        "--adapt/--no-adapt",
+        default=True,
+        help="Learn the adaptive model's terms from the history, or use the model alone.",
     ),
     click.option("--overwrite", is_flag=True, help="Replace files that exist."),
     click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON."),
@@ -48,7 +51,7 @@ _OPTIONS: list[Callable[..., Any]] = [
 
 
 def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add `--json`, `--top` and an option for each field of `Request`."""
+    """Add `--json`, `--top`, `--adapt` and an option for each field of `Request`."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
@@ -68,26 +71,31 @@ class Request:
     def opened(self, second_out: str | None) -> Iterator[tuple["Result", "EventLog"]]:
         """The model and the log, on a cluster, once the outputs are known to be free."""
         from chipdask.cluster import connect
+        from chipdask.model.histories import read_history
         from chipdask.model.saving import load_result
-        from chipdask.read import read_events
 
         with progress():
             self._check_outputs([self.out] if second_out is None else [self.out, second_out])
             result = load_result(self.model, self._storage)
-            if self.undirected and not result.rates.undirected:
+            if self.undirected and not result.settings.undirected:
                 raise InputError("The model is directed; leave out --undirected, or fit with it.")
-            events = read_events(list(self.inputs), **self.reading)
+            events = read_history(result, list(self.inputs), **self.reading)
             with connect(**self.cluster, estimated_rows=events.estimated_rows):
                 yield result, events
 
     def write(self, table: "pd.DataFrame", path: str | None) -> str | None:
         """Write the table if there is a path, and return the path as it may be shown."""
-        from chipdask.store import redact, write_file
-        from chipdask.use.tables import to_bytes
+        from chipdask.store import redact, to_bytes, write_file
 
         if path is None:
             return None
-        data = to_bytes(table, path)
+        data, n_guarded = to_bytes(table, path, literal_ids=bool(self.reading.get("literal_ids")))
+        if n_guarded:
+            warn(
+                f"{n_guarded:,} ids in {redact(path, self._storage)} begin as a spreadsheet's "
+                "formulas do, and were given a leading apostrophe to keep them text; Parquet and "
+                "--literal-ids keep them exact."
+            )
         write_file(path, data, overwrite=self.overwrite, storage_options=self._storage)
         return redact(path, self._storage)
 
@@ -120,6 +128,21 @@ def _canonical(path: str) -> str:
 
 def _within(path: str, other: str) -> bool:
     return f"{_canonical(path)}/".startswith(f"{_canonical(other)}/")
+
+
+def print_basis(found: Any) -> None:
+    """Say what was added to the model, and which nodes it has not seen."""
+    if found.adapted:
+        click.echo(
+            "The adaptive model's terms were learnt from this history and added to the model; "
+            "--no-adapt uses the model alone."
+        )
+    for note in found.notes if found.adapted else ():
+        click.echo(f"  {spell(note, as_flag)}")
+    if found.n_new_nodes:
+        click.echo(
+            f"Nodes new to the model, taken to be in its largest block: {found.n_new_nodes:,}"
+        )
 
 
 def json_time(clock: "Clock", offset: float) -> str | float:

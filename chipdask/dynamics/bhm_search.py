@@ -4,7 +4,8 @@ import numpy as np
 
 from chipdask.dynamics import bhm_kernels
 from chipdask.dynamics.bhm import fit_bhm
-from chipdask.dynamics.counts import count_cells
+from chipdask.dynamics.counts import Counts
+from chipdask.dynamics.streams import row_for_each_event
 from chipdask.engine import call, stage
 from chipdask.shard import Shard, ShardedLog
 
@@ -14,6 +15,8 @@ MOST_SWEEPS = 20
 
 
 def why_too_large(log: ShardedLog, k: int) -> str | None:
+    if log.receiving is not None:
+        return "The block Hawkes model's local search does not keep two sides apart"
     if log.n_nodes <= MOST_NODES and log.n_events <= MOST_EVENTS and k <= MOST_BLOCKS:
         return None
     return (
@@ -29,12 +32,12 @@ def local_search(log: ShardedLog, labels: np.ndarray, k: int) -> np.ndarray:
         (events,) = log.engine.hold([call(_in_time_order, log.shards, log.start)])
         best, best_value = labels, -np.inf
         for _ in range(MOST_SWEEPS):
-            counts = count_cells(log, labels, k)
-            fit = fit_bhm(log, labels, counts, shrink=False)
+            counts = Counts.of(log, labels)
+            fit = fit_bhm(counts, paper=True)
             if fit.log_likelihood <= best_value + 1e-6:
                 break
             best, best_value = labels, fit.log_likelihood
-            # A cell with no bursts yet has no decay of its own to try them with.
+            # A block pair with no bursts yet has no decay of its own to try them with.
             m, beta = fit.columns["m"], fit.columns["beta"]
             usual = np.exp(np.average(np.log(beta), weights=counts.events))
             beta = np.where(m > 0.01, beta, usual)
@@ -48,6 +51,7 @@ def _sweep(events: tuple[np.ndarray, ...], labels: np.ndarray, model: tuple) -> 
 
 
 def _in_time_order(shards: list[Shard], start: float) -> tuple[np.ndarray, ...]:
+    shards = [row_for_each_event(shard) for shard in shards]
     runs = np.concatenate([np.column_stack([s.low, s.high, s.high, s.low]) for s in shards])
     lengths = np.concatenate([s.counts.ravel() for s in shards])
     sender, receiver = np.repeat(runs.reshape(-1, 2), lengths, axis=0).T

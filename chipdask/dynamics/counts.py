@@ -1,29 +1,56 @@
-"""What the pairs' event counts come to in each block pair.
-
-Arrays over block pairs are flat: block pair (a, b) is *cell* a * k + b. An undirected log uses only
-the cells with a <= b.
-"""
+"""What the pairs' event counts come to in each block pair."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from chipdask.dynamics import stream_kernels
-from chipdask.dynamics.rates import count_pairs
-from chipdask.engine import call, share, total
+from chipdask.engine import call, fold, share, total
+from chipdask.intensity import BlockPairs, Intensity, Nodes, Term
 from chipdask.matrix.tiles import compact
 from chipdask.shard import Shard, ShardedLog
+
+ALL_LISTED = 256
+"""Up to this many blocks, every block pair has a row. Beyond, they outnumber most logs' pairs."""
+THIN = 30
+"""A block pair with fewer events says little of its own parameters."""
+MOST_LISTED = 30_000
+"""Of the unordered block pairs across blocks. It keeps the table near its size at `ALL_LISTED`."""
 
 
 @dataclass(frozen=True)
 class Counts:
-    k: int
-    undirected: bool
-    duration: float
+    """A log in blocks. Arrays have an entry for each row of `table`."""
+
+    log: ShardedLog
+    labels: np.ndarray
+    table: BlockPairs
     pairs: np.ndarray
-    """(cells,), silent pairs included."""
+    """Silent pairs included."""
     powers: np.ndarray
-    """(5, cells): over the active pairs, the sums of their counts to the powers 0 to 4."""
+    """(5, rows): over the active pairs, the sums of their counts to the powers 0 to 4."""
+    met: np.ndarray
+    """The pairs with an event in either direction."""
+
+    @classmethod
+    def of(cls, log: ShardedLog, labels: np.ndarray, table: BlockPairs | None = None) -> "Counts":
+        k = table.k if table else int(labels.max()) + 1
+        shared = share(compact(labels, k))
+        if table is None and k > ALL_LISTED:
+            parts = [call(_events_across, shard, shared, k) for shard in log.shards]
+            keys, events = log.engine.fetch(fold(_add_by_key, parts))
+            busy = np.argsort(-events, kind="stable")[:MOST_LISTED]
+            ends = np.divmod(keys[busy[events[busy] >= THIN]], k)
+            table = BlockPairs.listing(k, log.undirected, *ends)
+        table = table or BlockPairs(k, log.undirected)
+        sums = total([call(_powers, shard, shared, share(table)) for shard in log.shards])
+        *powers, met = log.engine.fetch(sums).T
+        pairs = Nodes.of(log.ids, np.arange(log.n_nodes), labels, table).n_pairs
+        return cls(log, labels, table, pairs, np.array(powers), met)
+
+    @property
+    def k(self) -> int:
+        return self.table.k
 
     @property
     def active(self) -> np.ndarray:
@@ -35,25 +62,32 @@ class Counts:
 
     @property
     def exposure(self) -> np.ndarray:
-        """The time for which each cell's pairs were watched, added up."""
-        return self.pairs * self.duration
-
-    @property
-    def inside(self) -> np.ndarray:
-        return np.eye(self.k, dtype=bool).ravel()
+        """The time for which each block pair's pairs were watched, added up."""
+        return self.pairs * self.log.duration
 
     @property
     def clusters(self) -> np.ndarray:
         """Unordered pairs, the units that standard errors take to be independent."""
-        return self.pairs / (1 + (self.inside & (not self.undirected)))
+        return self.pairs / (1 + (self.table.inside & (not self.log.undirected)))
+
+    def intensity(self, *terms: Term) -> Intensity:
+        return Intensity(self.labels, self.table, terms)
 
 
-def count_cells(log: ShardedLog, labels: np.ndarray, k: int) -> Counts:
-    shared = share(compact(labels, k))
-    sums = total([call(_powers, shard, shared, k, log.undirected) for shard in log.shards])
-    pairs = count_pairs(np.bincount(labels, minlength=k), log.undirected).ravel()
-    return Counts(k, log.undirected, log.duration, pairs, log.engine.fetch(sums).T)
+def _powers(shard: Shard, labels: np.ndarray, table: BlockPairs) -> np.ndarray:
+    counts = shard.counts.astype(np.float64)
+    sums = np.zeros((table.n_rows, 6))
+    stream_kernels.count_powers(shard.low, shard.high, counts, labels, table.index, sums)
+    return sums
 
 
-def _powers(shard: Shard, labels: np.ndarray, k: int, undirected: bool) -> np.ndarray:
-    return stream_kernels.count_powers(shard.low, shard.high, shard.bounds, labels, k, undirected)
+def _events_across(shard: Shard, labels: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    a, b = labels[shard.low].astype(np.int64), labels[shard.high].astype(np.int64)
+    keys = np.minimum(a, b) * k + np.maximum(a, b)
+    return _add_by_key([(keys[a != b], shard.counts.sum(axis=1)[a != b])])
+
+
+def _add_by_key(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    keys, values = (np.concatenate(column) for column in zip(*parts, strict=True))
+    keys, places = np.unique(keys, return_inverse=True)
+    return keys, np.bincount(places, values, len(keys))

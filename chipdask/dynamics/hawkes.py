@@ -1,4 +1,4 @@
-"""The likelihood of one-decay Hawkes processes as a function to climb, for many cells at once.
+"""The likelihood of one-decay Hawkes processes, to be climbed for many block pairs at once.
 
 A point is (log mu, log m, log beta), so a change of time unit only shifts it.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from chipdask.dynamics import hawkes_kernels, newton
 from chipdask.dynamics.hawkes_kernels import N_SUMS, SLOPES, SPREAD, VALUE
-from chipdask.dynamics.newton import Local
+from chipdask.dynamics.newton import Local, Peak
 from chipdask.dynamics.shrinkage import LOG_PRECISION, PRIOR_EVENTS
 from chipdask.dynamics.streams import Stream, Streams
 
@@ -31,7 +31,7 @@ class Surface:
 
     streams: Streams
     centre: np.ndarray | None = None
-    """(cells, 3): the pooled point that each cell is drawn toward."""
+    """(block pairs, 3): the pooled point that each block pair is drawn toward."""
     unseen_cost: float = UNSEEN_COST
 
     @property
@@ -39,29 +39,29 @@ class Surface:
         log = self.streams.log
         return np.log(SLOWEST / log.duration), -np.log(log.resolution)
 
-    def at(self, cells: np.ndarray, point: np.ndarray, depth: int) -> Local:
+    def at(self, block_pairs: np.ndarray, point: np.ndarray, depth: int) -> Local:
         streams, parameters = self.streams, np.exp(point)
-        sums = np.zeros((N_SUMS[SPREAD], len(cells)))
+        sums = np.zeros((N_SUMS[SPREAD], len(block_pairs)))
         sums[: N_SUMS[depth]] = streams.add_up(
-            sum_stream, cells, parameters, streams.log.end, depth
+            sum_stream, block_pairs, parameters, streams.log.end, depth
         ).T
         value, r, rr, children, q, children_slope, rq, curve = sums[:8]
-        n, baseline = streams.events[cells], parameters[:, 0] * streams.exposure[cells]
+        n, baseline = streams.events[block_pairs], parameters[:, 0] * streams.exposure[block_pairs]
         scores = np.column_stack([n - r, r - children, q - children_slope])
         slope = scores.copy()
         slope[:, 0] -= baseline
         information = _symmetric(n - 2 * r + rr, r - rr, q - rq, rr, rq - scores[:, 2], -curve)
         spread = np.zeros_like(information)
         if depth == SPREAD:
-            clusters = np.maximum(streams.clusters[cells], 1)[:, None, None]
+            clusters = np.maximum(streams.clusters[block_pairs], 1)[:, None, None]
             spread = _symmetric(*sums[8:]) - scores[:, :, None] * scores[:, None] / clusters
-        value = value - baseline + self.prior(cells, point)
+        value = value - baseline + self.prior(block_pairs, point)
         cost, reach = self._unseen(point)
         slope[:, 1:] += np.column_stack([-cost, cost * reach])
         bend = np.column_stack([cost, -cost * reach, -cost * reach, cost * reach * (reach - 1)])
         information[:, 1:, 1:] += bend.reshape(-1, 2, 2)
         if self.centre is not None:
-            centre = self.centre[cells]
+            centre = self.centre[block_pairs]
             slope[:, ::2] -= LOG_PRECISION * (point - centre)[:, ::2]
             slope[:, 1] += PRIOR_EVENTS * (np.exp(centre[:, 1]) - parameters[:, 1])
             information[:, [0, 2], [0, 2]] += LOG_PRECISION
@@ -72,11 +72,11 @@ class Surface:
         information[:, 1, 1] += np.maximum(-scores[:, 1], 0)
         return Local(value, slope, information, spread)
 
-    def prior(self, cells: np.ndarray, point: np.ndarray) -> np.ndarray:
+    def prior(self, block_pairs: np.ndarray, point: np.ndarray) -> np.ndarray:
         cost = self._unseen(point)[0]
         if self.centre is None:
             return -cost
-        centre = self.centre[cells]
+        centre = self.centre[block_pairs]
         away = point - centre
         children = PRIOR_EVENTS * (np.exp(centre[:, 1]) * away[:, 1] - np.exp(point[:, 1]))
         return children - LOG_PRECISION / 2 * (away[:, ::2] ** 2).sum(axis=1) - cost
@@ -87,13 +87,13 @@ class Surface:
 
     def climb(
         self,
-        cells: np.ndarray,
+        block_pairs: np.ndarray,
         start: np.ndarray,
         moving: tuple[bool, bool, bool] = (True, True, True),
         depth: int = SLOPES,
         tolerance: float = newton.TOLERANCE,
-        most_passes: int = newton.MOST_PASSES,
-    ) -> tuple[np.ndarray, Local]:
+        most_passes: int | None = None,
+    ) -> tuple[np.ndarray, Peak]:
         """The nearest peak in the coordinates that are `moving`."""
         slowest, fastest = self.log_beta_range
         least = np.array([-np.inf, np.log(LEAST_M), slowest])
@@ -104,12 +104,12 @@ class Surface:
             return np.where(moving, low, point), np.where(moving, high, point)
 
         def objective(rows: np.ndarray, point: np.ndarray) -> Local:
-            return self.at(cells[rows], point, depth)
+            return self.at(block_pairs[rows], point, depth)
 
         start = np.where(moving, np.clip(start, least, most), start)
         return newton.maximise(objective, start, limits, tolerance, most_passes)
 
-    def scan(self, cells: np.ndarray, start: np.ndarray, profile: bool) -> np.ndarray:
+    def scan(self, block_pairs: np.ndarray, start: np.ndarray, profile: bool) -> np.ndarray:
         """The best point over all time scales, as the likelihood can have several peaks.
 
         With `profile`, mu and m are fitted roughly at each. The two best peaks are both polished,
@@ -118,8 +118,11 @@ class Surface:
         slowest, fastest = self.log_beta_range
         grid = np.append(np.arange(slowest, fastest - SCAN_STEP / 2, SCAN_STEP), fastest)
         best, moving = start.copy(), (profile, profile, True)
-        for rows in newton.batches(np.arange(len(cells)), 8 * len(grid)):
-            tried, points = np.repeat(cells[rows], len(grid)), np.repeat(start[rows], len(grid), 0)
+        for rows in newton.batches(np.arange(len(block_pairs)), 8 * len(grid)):
+            tried, points = (
+                np.repeat(block_pairs[rows], len(grid)),
+                np.repeat(start[rows], len(grid), 0),
+            )
             points[:, 2] = np.tile(grid, len(rows))
             if profile:
                 fixed_beta = (True, True, False)
@@ -133,19 +136,19 @@ class Surface:
             best[rows[chosen[order] // len(grid)]] = peaks[order]
         return best
 
-    def values(self, cells: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    def values(self, block_pairs: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """The log-likelihood alone, at rows of plain (mu, m, beta)."""
         streams = self.streams
-        sums = streams.add_up(sum_stream, cells, parameters, streams.log.end, VALUE)
-        return sums[:, 0] - parameters[:, 0] * streams.exposure[cells]
+        sums = streams.add_up(sum_stream, block_pairs, parameters, streams.log.end, VALUE)
+        return sums[:, 0] - parameters[:, 0] * streams.exposure[block_pairs]
 
 
 def sum_stream(
-    stream: Stream, cells: np.ndarray, parameters: np.ndarray, end: float, depth: int
+    stream: Stream, block_pairs: np.ndarray, parameters: np.ndarray, end: float, depth: int
 ) -> np.ndarray:
-    sums = np.zeros((len(cells), N_SUMS[depth]))
-    arrays = (stream.time, stream.weight, stream.spans(cells), np.array(parameters, order="C"))
-    hawkes_kernels.hawkes_sums(*arrays, float(end), depth, sums)
+    sums = np.zeros((len(block_pairs), N_SUMS[depth]))
+    events = (stream.time, stream.weight, stream.count, stream.spans(block_pairs))
+    hawkes_kernels.hawkes_sums(*events, np.array(parameters, order="C"), float(end), depth, sums)
     return sums
 
 

@@ -8,37 +8,25 @@ import numpy as np
 
 from chipdask.dynamics.stream_kernels import NEW_PAIR
 from chipdask.engine.compiled import bits_of, float_of, fused_kernel, vector_kernel
+from chipdask.intensity.trace_kernels import FADED, fade
 
 PIECE = 512
-FADED = 200.0
-"""exp(-FADED) is taken as 0, which keeps slow denormal numbers out of every later product."""
 
 VALUE, SLOPES, SPREAD = range(3)
 """How much a pass works out: the first 4, 8 or all 14 of the sums."""
 N_SUMS = (4, 8, 14)
 
-_ROUNDER = 1.5 * 2.0**52
 _MANTISSA, _ONE = 2**52 - 1, 1023 << 52
 
 
-@fused_kernel
-def fade(x: float) -> float:
-    """exp(-x) for x from 0 to FADED, within 1e-14. Unlike the library's, it vectorises."""
-    shifted = _ROUNDER - x * 1.4426950408889634
-    power = shifted - _ROUNDER
-    r = (-x - power * 0.6931471803691238) - power * 1.9082149292705877e-10
-    r2 = r * r
-    r4 = r2 * r2
-    low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
-    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
-    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
-    value = float_of(bits_of(low + r4 * (middle + r4 * high)) + (bits_of(shifted) << 52))
-    return value if x < FADED else 0.0
-
-
 @vector_kernel
-def sum_of_logs(values: np.ndarray, n: int) -> float:
-    """For up to PIECE positive values: add the exponents and multiply the mantissas."""
+def sum_of_logs(values: np.ndarray, n: int, many: np.ndarray, counted: bool) -> float:
+    """For up to PIECE positive values, each `many` times over if they are `counted`.
+
+    Otherwise it adds the exponents and multiplies the mantissas.
+    """
+    if counted:
+        return (many[:n] * np.log(values[:n])).sum()
     exponents, product = np.int64(0), 1.0
     for i in range(n):
         bits = bits_of(values[i])
@@ -91,9 +79,9 @@ def _add_pairs(
             zz + w * z,
         )
         same = 1 - new
-        x = same * x + (1 - work[2, i])
-        y = same * y + (work[2, i] - m * work[5, i])
-        z = same * z + (work[3, i] - m * work[6, i])
+        x = same * x + work[7, i] * (1 - work[2, i])
+        y = same * y + work[7, i] * (work[2, i] - m * work[5, i])
+        z = same * z + work[7, i] * (work[3, i] - m * work[6, i])
     state[3], state[4], state[5] = x, y, z
     for place, value in enumerate((xx, xy, xz, yy, yz, zz)):
         sums[8 + place] += value
@@ -103,6 +91,7 @@ def _add_pairs(
 def hawkes_sums(
     time: np.ndarray,
     weight: np.ndarray,
+    count: np.ndarray,
     spans: np.ndarray,
     parameters: np.ndarray,
     end: float,
@@ -118,7 +107,8 @@ def hawkes_sums(
         4: q    5: G's slope    6: r q    7: the curvature of sum 0 in log beta
         8 to 13: the upper triangle of the pairs' squared scores in log mu, log m and log beta
     """
-    work, state = np.empty((7, PIECE)), np.empty(6)
+    work, state = np.ones((8, PIECE)), np.empty(6)
+    many, counted = work[7], len(count) > 0
     gap, decay, a, b, c, spent, lag = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
     closing = np.full(1, NEW_PAIR, np.float32)
     for row in range(len(spans)):
@@ -128,6 +118,10 @@ def hawkes_sums(
         for first in range(spans[row, 0], spans[row, 1], PIECE):
             n = min(PIECE, spans[row, 1] - first)
             now, before, mark = time[first:], time[first - 1 :], weight[first:]
+            children = np.float64(n)
+            if counted:
+                many[:n] = count[first : first + n]
+                children = many[:n].sum()
             for i in range(n):
                 x = beta * (now[i] - before[i])
                 gap[i] = x if (mark[i] >= 0) & (x < FADED) else FADED
@@ -144,11 +138,12 @@ def hawkes_sums(
                 x = beta * (end - now[i])
                 gap[i] = x if x < FADED else FADED
                 near += x < 40
-            children, slope, bend = np.float64(n), 0.0, 0.0
+            slope, bend = 0.0, 0.0
             if near or depth == SPREAD:
                 for i in range(n):
                     late = fade(gap[i])
                     spent[i], lag[i] = 1 - late, gap[i] * late
+                    late *= many[i]
                     children -= late
                     slope += gap[i] * late
                     bend += gap[i] * late * (1 - gap[i])
@@ -158,9 +153,9 @@ def hawkes_sums(
                 rate = mu + alpha * a[i]
                 share = alpha / rate
                 decay[i], gap[i] = rate, share
-                r1 += share * a[i]
-                r2 += (share * a[i]) ** 2
-            sums[0] += sum_of_logs(decay, n) - m * children
+                r1 += many[i] * share * a[i]
+                r2 += many[i] * (share * a[i]) ** 2
+            sums[0] += sum_of_logs(decay, n, many, counted) - m * children
             sums[1] += r1
             sums[2] += r2
             sums[3] += m * children
@@ -169,9 +164,9 @@ def hawkes_sums(
             q1, rq, curve = 0.0, 0.0, 0.0
             for i in range(n):
                 r, q = gap[i] * a[i], gap[i] * (a[i] - b[i])
-                curve += gap[i] * (a[i] - 3 * b[i] + c[i]) - q * q
-                q1 += q
-                rq += r * q
+                curve += many[i] * (gap[i] * (a[i] - 3 * b[i] + c[i]) - q * q)
+                q1 += many[i] * q
+                rq += many[i] * r * q
                 a[i], b[i] = r, q
             sums[4] += q1
             sums[5] += m * slope

@@ -3,22 +3,23 @@
 import numpy as np
 
 from chipdask.dynamics import newton
-from chipdask.dynamics.counts import Counts
+from chipdask.dynamics.counts import THIN, Counts
 from chipdask.dynamics.estimates import SYMBOLS, Estimates, chip_estimates
-from chipdask.dynamics.hawkes import Surface
+from chipdask.dynamics.hawkes import MOST_M, Surface
 from chipdask.dynamics.hawkes_kernels import SPREAD
+from chipdask.dynamics.moments import fit_paper
 from chipdask.dynamics.shrinkage import LOG_PRECISION, PRIOR_EVENTS, pooled_rates, shrunk_rates
-from chipdask.dynamics.streams import SAMPLE_EVENTS_PER_CELL, Streams
-from chipdask.shard import ShardedLog
+from chipdask.dynamics.streams import SAMPLE_EVENTS_EACH, Streams
 
-THIN = 30
-"""A cell with fewer events starts from the pooled fit, not from a scan, and is flagged."""
-ONLY_CELL = np.zeros(1, np.int64)
+ONLY_ROW = np.zeros(1, np.int64)
 _LOGS_OF_SYMBOLS = np.array([[1.0, 0, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1]])
 
 
-def fit_chip(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estimates:
-    streams = Streams.of(log, labels, counts)
+def fit_chip(counts: Counts, paper: bool = False) -> Estimates:
+    """A thin block pair starts from the pooled fit, not from a scan, and is flagged."""
+    if paper:
+        return fit_paper(counts)
+    streams = Streams.of(counts)
     sample, shrink = streams.sample(), counts.k > 1
     full = np.flatnonzero(counts.events >= (THIN if shrink else 1))
     point, centre = scanned(sample, full), None
@@ -27,7 +28,7 @@ def fit_chip(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estimates:
             pooled = _pool(sample, point, full)
         else:
             together = streams.pooled().sample(typical=True)
-            pooled = _pool(together, scanned(together, ONLY_CELL), ONLY_CELL)
+            pooled = _pool(together, scanned(together, ONLY_ROW), ONLY_ROW)
         conversations = np.maximum(counts.events * np.exp(pooled[0]), counts.active)
         rates, centre = pooled_rates(counts, conversations), np.tile(pooled, (len(point), 1))
         centre[:, 0] = np.log(rates)
@@ -39,43 +40,46 @@ def fit_chip(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estimates:
     return chip_estimates(counts, *fit_surface(Surface(whole, centre), point))
 
 
-def scanned(streams: Streams, cells: np.ndarray) -> np.ndarray:
-    """A point for every cell, which for these `cells` is the highest peak."""
+def scanned(streams: Streams, block_pairs: np.ndarray) -> np.ndarray:
+    """A point for every block pair, which for these `block_pairs` is the highest peak."""
     rate = np.maximum(streams.events, 1) / np.maximum(streams.exposure, streams.log.duration)
     half = np.full(len(rate), 0.5)
     point = np.log(np.column_stack([rate * half, half, half / streams.log.duration]))
-    point[cells] = Surface(streams).scan(cells, point[cells], profile=True)
+    point[block_pairs] = Surface(streams).scan(block_pairs, point[block_pairs], profile=True)
     return point
 
 
-def _pool(streams: Streams, point: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """The logarithms of the cells' usual share of events that start conversations, m and beta.
+def _pool(streams: Streams, point: np.ndarray, block_pairs: np.ndarray) -> np.ndarray:
+    """The logarithms of the usual share of events that start conversations, m and beta.
 
     One fit to all pairs would not do, as it takes blocks' different rates for slow bursts.
     """
-    events, (mu, m, _) = streams.events[cells], np.exp(point[cells]).T
-    weight = np.minimum(events, SAMPLE_EVENTS_PER_CELL)
-    share = np.average(mu * streams.exposure[cells] / events, weights=weight)
+    events, (mu, m, _) = streams.events[block_pairs], np.exp(point[block_pairs]).T
+    weight = np.minimum(events, SAMPLE_EVENTS_EACH)
+    share = np.average(mu * streams.exposure[block_pairs] / events, weights=weight)
     m_pooled = np.clip(np.average(m, weights=weight), 0.01, 0.99)
-    log_beta = np.average(point[cells, 2], weights=weight * m)
+    log_beta = np.average(point[block_pairs, 2], weights=weight * m)
     return np.array([np.log(share), np.log(m_pooled), log_beta])
 
 
 def fit_surface(surface: Surface, start: np.ndarray) -> tuple[dict[str, np.ndarray], float]:
-    """The peak of every cell with events, and the log-likelihood. The others stay at `start`."""
+    """The peak of every block pair with events, and the log-likelihood. The others stay at
+    `start`."""
     streams, point = surface.streams, start.copy()
     values = -np.exp(point[:, 0]) * streams.exposure
-    errors = np.full((len(point), 4), np.nan)
+    errors, converged = np.full((len(point), 4), np.nan), np.ones(len(point), bool)
     if surface.centre is not None:  # With no events, the prior is nearly all that is known.
         of_m, of_beta = 1 / (PRIOR_EVENTS * np.exp(point[:, 1])), 1 / LOG_PRECISION
         variances = np.broadcast_arrays(1 / (LOG_PRECISION - values), of_m, of_m + of_beta, of_beta)
         errors = np.sqrt(np.column_stack(variances))
-    for cells in newton.batches(np.flatnonzero(streams.events), 16):
-        point[cells], peak = surface.climb(cells, point[cells], depth=SPREAD)
-        values[cells] = peak.value - surface.prior(cells, point[cells])
-        errors[cells] = newton.standard_errors(peak, _LOGS_OF_SYMBOLS)
+    for block_pairs in newton.batches(np.flatnonzero(streams.events), 16):
+        point[block_pairs], peak = surface.climb(block_pairs, point[block_pairs], depth=SPREAD)
+        values[block_pairs] = peak.value - surface.prior(block_pairs, point[block_pairs])
+        converged[block_pairs] = peak.converged
+        errors[block_pairs] = newton.standard_errors(peak, _LOGS_OF_SYMBOLS)
 
     estimates = np.exp(point @ _LOGS_OF_SYMBOLS)
     columns = dict(zip(SYMBOLS, estimates.T, strict=True))
     columns |= {f"{name}_se": columns[name] * errors[:, i] for i, name in enumerate(SYMBOLS)}
+    columns |= {"at_bound": columns["m"] > MOST_M - 1e-6, "converged": converged}
     return {**columns, "degenerate": streams.events < THIN}, float(values.sum())

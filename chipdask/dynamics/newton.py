@@ -26,6 +26,12 @@ class Local:
     """The variance of the slope, as the differences between pairs show it."""
 
 
+@dataclass(frozen=True)
+class Peak(Local):
+    converged: np.ndarray
+    """False for a problem that was still climbing when the passes ran out."""
+
+
 Objective = Callable[[np.ndarray, np.ndarray], Local]
 """From the numbers of some problems and a point for each."""
 Limits = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -37,10 +43,11 @@ def maximise(
     start: np.ndarray,
     limits: Limits,
     tolerance: float | np.ndarray = TOLERANCE,
-    most_passes: int = MOST_PASSES,
-) -> tuple[np.ndarray, Local]:
+    most_passes: int | None = None,
+) -> tuple[np.ndarray, Peak]:
     """Each problem's peak. A problem drops out of the passes as soon as it has converged."""
     point, open_rows = start.copy(), np.arange(len(start))
+    most_passes = most_passes or MOST_PASSES
     best = objective(open_rows, point)
     step, fresh = np.zeros_like(point), np.ones(len(point), bool)
     for passes in range(1, most_passes + 1):
@@ -67,7 +74,7 @@ def maximise(
         for name, values in vars(found).items():
             getattr(best, name)[open_rows[fresh]] = values[fresh]
         step[open_rows[~fresh]] *= 0.3
-    return point, best
+    return point, Peak(**vars(best), converged=~np.isin(np.arange(len(point)), open_rows))
 
 
 def batches(rows: np.ndarray, values_each: int) -> Iterator[np.ndarray]:

@@ -10,33 +10,35 @@ from math import ceil
 import numpy as np
 
 from chipdask.dynamics import bank_kernels, newton
-from chipdask.dynamics.counts import Counts
-from chipdask.dynamics.estimates import SYMBOLS, Estimates, square
-from chipdask.dynamics.maximum_likelihood import ONLY_CELL, THIN
-from chipdask.dynamics.newton import Local
-from chipdask.dynamics.rates import Rates
+from chipdask.dynamics.counts import THIN, Counts
+from chipdask.dynamics.estimates import SYMBOLS, Estimates
+from chipdask.dynamics.maximum_likelihood import ONLY_ROW
+from chipdask.dynamics.newton import Local, Peak
 from chipdask.dynamics.shrinkage import LOG_PRECISION, pooled_rates, shrunk_rates
 from chipdask.dynamics.streams import Stream, Streams
-from chipdask.shard import ShardedLog
+from chipdask.intensity.terms.baseline import Baseline
+from chipdask.intensity.terms.excitation import Excitation
 
 DECAY_RATIO = 4.0
 MOST_DECAYS = 12
 QUICKEST_GAPS = 0.01
 """The fastest decay matches this quantile of the gaps between a pair's events."""
 PRIOR_EVENTS = 40.0
-"""As in `shrinkage`, but a cell has some twenty weights to learn where CHIP has one."""
+"""As in `shrinkage`, but a block pair has some twenty weights to learn where CHIP has one."""
 LEAST_PRIOR_WEIGHT = 1e-4
-MOST_CELLS_POOLED = 4000
+MOST_POOLED = 4000
 _GAP_BINS = np.arange(-40.025, 0.1, 0.05)
 
 
-def fit_reciprocal(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estimates:
-    streams = Streams.of(log, labels, counts, replies=not log.undirected, strict=False)
+def fit_reciprocal(counts: Counts, paper: bool = False) -> Estimates:
+    """The paper has no such model, so its method only says how the blocks were found."""
+    replies = not counts.log.undirected and counts.log.receiving is None
+    streams = Streams.of(counts, replies=replies)
     pool = streams.pooled().sample(typical=True)
     decays = choose_decays(pool)
-    weights = np.full(len(decays) * (1 if log.undirected else 2), 0.3 / len(decays))
+    weights = np.full(len(decays) * (1 + replies), 0.3 / len(decays))
     start = np.append(np.log(0.5 * pool.events / pool.exposure), weights)[None]
-    point, _ = Surface(pool, decays).climb(ONLY_CELL, start)
+    point, _ = Surface(pool, decays).climb(ONLY_ROW, start)
 
     surface, sampled = Surface(streams, decays), streams.sample()
     if counts.k > 1:
@@ -50,53 +52,46 @@ def fit_reciprocal(log: ShardedLog, labels: np.ndarray, counts: Counts) -> Estim
         surface = replace(surface, centre=point.copy())
         point[:, 0] = np.log(shrunk_rates(conversations, counts.exposure, rates))
     values = -np.exp(point[:, 0]) * counts.exposure
-    errors = np.full((len(point), 4), np.nan)
+    errors, converged = np.full((len(point), 4), np.nan), np.ones(len(point), bool)
     errors[:, 0] = (LOG_PRECISION - values) ** -0.5
     sample, whole = replace(surface, streams=sampled), streams.kept()
-    for cells in newton.batches(_stirred(counts), point.shape[1] ** 2):
-        rough, _ = sample.climb(cells, point[cells], tolerance=0.005)
-        point[cells], peak = replace(surface, streams=whole).climb(cells, rough)
-        values[cells] = peak.value - surface.prior(cells, point[cells])
-        errors[cells] = _errors(peak, point[cells], decays)
-    return _estimates(counts, point, errors, decays, float(values.sum()))
+    stirred = np.flatnonzero(counts.events + replies * counts.events[counts.table.reverse])
+    for block_pairs in newton.batches(stirred, point.shape[1] ** 2):
+        rough, _ = sample.climb(block_pairs, point[block_pairs], tolerance=0.005)
+        point[block_pairs], peak = replace(surface, streams=whole).climb(block_pairs, rough)
+        values[block_pairs] = peak.value - surface.prior(block_pairs, point[block_pairs])
+        errors[block_pairs], converged[block_pairs] = (
+            _errors(peak, point[block_pairs], decays),
+            peak.converged,
+        )
+    fit = _estimates(counts, point, errors, decays, float(values.sum()))
+    return replace(fit, columns={**fit.columns, "converged": converged})
 
 
 def _usual_point(
     streams: Streams, decays: np.ndarray, rates: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """The weights that suit all cells, after the log of one factor on their baseline `rates`.
+    """The weights that suit all block pairs, after the log of one factor on their baseline `rates`.
 
     One fit to all pairs would not do, as it takes blocks' different rates for slow bursts.
     """
-    cells = np.argsort(-streams.events, kind="stable")[: np.count_nonzero(streams.events)]
-    cells = cells[:: ceil(len(cells) / MOST_CELLS_POOLED)]
-    offsets = np.zeros((len(cells), 1 + len(weights)))
-    offsets[:, 0] = np.log(rates[cells])
+    block_pairs = np.argsort(-streams.events, kind="stable")[: np.count_nonzero(streams.events)]
+    block_pairs = block_pairs[:: ceil(len(block_pairs) / MOST_POOLED)]
+    offsets = np.zeros((len(block_pairs), 1 + len(weights)))
+    offsets[:, 0] = np.log(rates[block_pairs])
     surface = Surface(streams, decays)
 
     def together(_: np.ndarray, point: np.ndarray) -> Local:
-        parts = vars(surface.at(cells, point + offsets)).values()
+        parts = vars(surface.at(block_pairs, point + offsets)).values()
         return Local(*(part.sum(axis=0, keepdims=True) for part in parts))
 
     return newton.maximise(together, np.append(0, weights)[None], surface.limits, 0.005)[0][0]
 
 
-def reciprocal_log_likelihood(
-    log: ShardedLog, labels: np.ndarray, counts: Counts, rates: Rates
-) -> float:
-    streams = Streams.of(log, labels, counts, replies=not log.undirected, strict=False)
-    parts = [np.log(rates.mu)[..., None], rates.own, *([] if log.undirected else [rates.reply])]
-    point = np.concatenate(parts, axis=2).reshape(rates.mu.size, -1)
-    values = -rates.mu.ravel() * counts.exposure
-    for cells in newton.batches(_stirred(counts), point.shape[1] ** 2):
-        values[cells] = Surface(streams, rates.decays[0, 0]).at(cells, point[cells]).value
-    return float(values.sum())
-
-
 def choose_decays(streams: Streams) -> np.ndarray:
     """Evenly spaced in the logarithm, from the whole window down to the quickest common gaps."""
     duration = streams.log.duration
-    below = np.cumsum(streams.add_up(_gap_histogram, ONLY_CELL, duration))
+    below = np.cumsum(streams.add_up(_gap_histogram, ONLY_ROW, duration))
     quickest = np.searchsorted(below, QUICKEST_GAPS * below[-1]) if below[-1] else -1
     span = max(-_GAP_BINS[quickest], np.log(DECAY_RATIO))
     n_decays = min(MOST_DECAYS, 1 + int(np.ceil(span / np.log(DECAY_RATIO))))
@@ -111,16 +106,16 @@ class Surface:
     decays: np.ndarray
     centre: np.ndarray | None = None
 
-    def at(self, cells: np.ndarray, point: np.ndarray) -> Local:
+    def at(self, block_pairs: np.ndarray, point: np.ndarray) -> Local:
         streams, size = self.streams, point.shape[1]
         weights = np.column_stack([np.exp(point[:, 0]), point[:, 1:]])
-        sums = streams.add_up(_sum_stream, cells, self.decays, weights, streams.log.end)
+        sums = streams.add_up(_sum_stream, block_pairs, self.decays, weights, streams.log.end)
         ratios, scores = sums[:, 0, -1, :size], sums[:, 1, -1, :size]
         information, spread = (_mirrored(sums[:, half, :size, :size]) for half in range(2))
-        clusters = np.maximum(streams.clusters[cells], 1)[:, None, None]
+        clusters = np.maximum(streams.clusters[block_pairs], 1)[:, None, None]
         spread -= scores[:, :, None] * scores[:, None] / clusters
         slope = scores.copy()
-        slope[:, 0] -= streams.exposure[cells]
+        slope[:, 0] -= streams.exposure[block_pairs]
         value = sums[:, 0, 0, 1] + (weights * (slope - ratios)).sum(axis=1)
 
         mu = weights[:, :1]
@@ -131,8 +126,8 @@ class Surface:
         extra = np.zeros_like(point)
         extra[:, 0] = np.maximum(-slope[:, 0], 0)
         if self.centre is not None:
-            centre = self.centre[cells]
-            value += self.prior(cells, point)
+            centre = self.centre[block_pairs]
+            value += self.prior(block_pairs, point)
             slope[:, 0] -= LOG_PRECISION * (point - centre)[:, 0]
             slope[:, 1:] -= PRIOR_EVENTS
             extra[:, 0] += LOG_PRECISION
@@ -142,18 +137,18 @@ class Surface:
             slope[:, 1:] += PRIOR_EVENTS * centre[:, 1:] / point[:, 1:]
         return Local(value, slope, information + extra[:, None] * np.eye(size), spread)
 
-    def prior(self, cells: np.ndarray, point: np.ndarray) -> np.ndarray:
+    def prior(self, block_pairs: np.ndarray, point: np.ndarray) -> np.ndarray:
         if self.centre is None:
-            return np.zeros(len(cells))
-        centre, weights = self.centre[cells], point[:, 1:]
+            return np.zeros(len(block_pairs))
+        centre, weights = self.centre[block_pairs], point[:, 1:]
         children = PRIOR_EVENTS * (centre[:, 1:] * np.log(weights) - weights).sum(axis=1)
         return children - LOG_PRECISION / 2 * (point - centre)[:, 0] ** 2
 
     def climb(
-        self, cells: np.ndarray, start: np.ndarray, tolerance: float = 5e-4
-    ) -> tuple[np.ndarray, Local]:
+        self, block_pairs: np.ndarray, start: np.ndarray, tolerance: float = 5e-4
+    ) -> tuple[np.ndarray, Peak]:
         return newton.maximise(
-            lambda rows, point: self.at(cells[rows], point), start, self.limits, tolerance
+            lambda rows, point: self.at(block_pairs[rows], point), start, self.limits, tolerance
         )
 
     def limits(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -164,31 +159,24 @@ class Surface:
 
 
 def _sum_stream(
-    stream: Stream, cells: np.ndarray, decays: np.ndarray, weights: np.ndarray, end: float
+    stream: Stream, block_pairs: np.ndarray, decays: np.ndarray, weights: np.ndarray, end: float
 ) -> np.ndarray:
     size = 1 + 2 * len(decays)
-    padded = np.zeros((len(cells), size))
+    padded = np.zeros((len(block_pairs), size))
     padded[:, : weights.shape[1]] = weights
-    reverse = stream.reverse if len(stream.reverse) else np.zeros(len(stream.time), bool)
-    events = (stream.time, stream.weight, reverse, stream.spans(cells))
-    sums = np.zeros((len(cells), 2, size + 1, size))
+    events = (stream.time, stream.weight, stream.count, stream.reversed, stream.spans(block_pairs))
+    sums = np.zeros((len(block_pairs), 2, size + 1, size))
     bank_kernels.bank_sums(*events, np.array(decays), padded, float(end), sums)
     return sums
 
 
-def _gap_histogram(stream: Stream, cells: np.ndarray, duration: float) -> np.ndarray:
+def _gap_histogram(stream: Stream, block_pairs: np.ndarray, duration: float) -> np.ndarray:
     gaps = np.diff(stream.time)[stream.weight[1:] >= 0] / duration
     return np.histogram(np.maximum(np.log(gaps[gaps > 0]), _GAP_BINS[0]), _GAP_BINS)[0]
 
 
 def _mirrored(lower: np.ndarray) -> np.ndarray:
     return np.tril(lower) + np.tril(lower, -1).mT
-
-
-def _stirred(counts: Counts) -> np.ndarray:
-    """The cells with events, or with events that they might have answered."""
-    events = counts.events.reshape(counts.k, counts.k)
-    return np.flatnonzero(events if counts.undirected else events + events.T)
 
 
 def _log_decays(point: np.ndarray, decays: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -216,13 +204,12 @@ def _estimates(
     counts: Counts, point: np.ndarray, errors: np.ndarray, decays: np.ndarray, value: float
 ) -> Estimates:
     own = point[:, 1 : 1 + len(decays)]
-    reply = np.zeros_like(own) if counts.undirected else point[:, 1 + len(decays) :]
+    reply = point[:, 1 + len(decays) :] if point.shape[1] > 1 + len(decays) else 0 * own
     m, _, log_beta = _log_decays(point, decays)
     mu, beta = np.exp(point[:, 0]), np.exp(log_beta)
     columns = {"mu": mu, "m": m, "alpha": m * beta, "beta": beta}
     columns |= {f"{name}_se": columns[name] * errors[:, i] for i, name in enumerate(SYMBOLS)}
     columns |= {"m_self": own.sum(axis=1), "m_reply": reply.sum(axis=1)}
-    bank = np.tile(decays, (len(mu), 1))
-    mu, bank, own, reply = (square(values, counts) for values in (mu, bank, own, reply))
-    rates = Rates(mu, bank, own, reply, counts.undirected)
-    return Estimates({**columns, "degenerate": counts.events < THIN}, rates, value)
+    bank = Excitation(np.tile(decays, (len(mu), 1)), np.stack([own, reply], axis=1))
+    intensity = counts.intensity(Baseline(mu), bank)
+    return Estimates({**columns, "degenerate": counts.events < THIN}, intensity, value)

@@ -17,12 +17,12 @@ PRIOR_EVENTS = 10.0
 
 
 def pooled_rates(counts: Counts, conversations: np.ndarray) -> np.ndarray:
-    """(cells,): the rate over all pairs inside blocks, or over all across them."""
+    """(block pairs,): the rate over all pairs inside blocks, or over all across them."""
     overall = conversations.sum() / counts.exposure.sum()
     rates = np.empty(len(conversations))
-    for cells in (counts.inside, ~counts.inside):
-        exposure = counts.exposure[cells].sum()
-        rates[cells] = (conversations[cells].sum() + 1) / (exposure + 1 / overall)
+    for block_pairs in (counts.table.inside, ~counts.table.inside):
+        exposure = counts.exposure[block_pairs].sum()
+        rates[block_pairs] = (conversations[block_pairs].sum() + 1) / (exposure + 1 / overall)
     return rates
 
 

@@ -3,42 +3,35 @@
 import numpy as np
 
 from chipdask.engine.compiled import kernel, pair_lot
+from chipdask.intensity.block_pairs import Index, row_of
 
 NEW_PAIR = -1.0
 NEW_DIRECTION = -2.0
-"""In place of a weight: the first event of a pair, and of its other direction in the same cell."""
+"""In place of a weight: the first event of a pair, and of its other direction in the same block
+pair."""
 
 _U = np.uint64
-
-
-@kernel
-def cells_of(a: int, b: int, k: int, undirected: bool) -> tuple[np.uint64, np.uint64]:
-    """The cells of a pair's two runs."""
-    row, column = np.int64(a), np.int64(b)
-    if undirected and column < row:
-        row, column = column, row
-    return _U(row * k + column), _U(column * k + row)
 
 
 @kernel
 def count_powers(
     low: np.ndarray,
     high: np.ndarray,
-    bounds: np.ndarray,
+    counts: np.ndarray,
     labels: np.ndarray,
-    k: int,
-    undirected: bool,
-) -> np.ndarray:
-    sums = np.zeros((k * k, 5))
+    table: Index,
+    sums: np.ndarray,
+) -> None:
+    """Add each run's count to the powers 0 to 4, and then 1 for the pair's having met."""
     for pair in range(len(low)):
-        cells = cells_of(labels[_U(low[pair])], labels[_U(high[pair])], k, undirected)
-        for side in range(2):
-            count = np.float64(bounds[2 * pair + side + 1] - bounds[2 * pair + side])
-            power = min(count, 1.0)
+        a, b = labels[_U(low[pair])], labels[_U(high[pair])]
+        rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
+        for side in range(2 - table[1]):
+            power = min(counts[pair, side], 1.0)
             for degree in range(5):
-                sums[cells[side], degree] += power
-                power *= count
-    return sums
+                sums[rows[side], degree] += power
+                power *= counts[pair, side]
+            sums[rows[side], 5] += 1
 
 
 @kernel
@@ -47,47 +40,48 @@ def choose_runs(
     high: np.ndarray,
     bounds: np.ndarray,
     labels: np.ndarray,
-    k: int,
-    undirected: bool,
+    table: Index,
     replies: bool,
     fraction: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The runs that a `fraction` of each cell's pairs have, their cells, and each cell's events.
+    """The runs that a `fraction` of each block pair's pairs have, their block pairs, and the length
+    of each block pair's.
 
     With `replies`, a run stands for the events of both directions, so an empty one counts too.
     """
-    runs, cell = np.empty(len(bounds), np.uint32), np.empty(len(bounds), np.uint32)
+    runs, block_pair = np.empty(len(bounds), np.uint32), np.empty(len(bounds), np.uint32)
     found = _U(0)
     for pair in range(len(low)):
-        cells = cells_of(labels[_U(low[pair])], labels[_U(high[pair])], k, undirected)
+        a, b = labels[_U(low[pair])], labels[_U(high[pair])]
+        rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
         lot = pair_lot(low[pair], high[pair])
         for side in range(2):
             run = 2 * pair + side
-            runs[found], cell[found] = run, cells[side]
-            found += _U((lot < fraction[cells[side]]) & (replies | (bounds[run + 1] > bounds[run])))
-    sizes = np.zeros(k * k, np.int64)
+            runs[found], block_pair[found] = run, rows[side]
+            found += _U((lot < fraction[rows[side]]) & (replies | (bounds[run + 1] > bounds[run])))
+    sizes = np.zeros(len(fraction), np.int64)
     for index in range(found):
         first = runs[index] & np.uint32(0xFFFFFFFE) if replies else runs[index]
-        sizes[cell[index]] += bounds[_U(first + 1 + replies)] - bounds[first]
-    return runs[:found], cell[:found], sizes
+        sizes[block_pair[index]] += bounds[_U(first + 1 + replies)] - bounds[first]
+    return runs[:found], block_pair[:found], sizes
 
 
 @kernel
 def copy_runs(
     runs: np.ndarray,
-    cell: np.ndarray,
+    block_pair: np.ndarray,
     bounds: np.ndarray,
     source: np.ndarray,
     cursor: np.ndarray,
     time: np.ndarray,
     weight: np.ndarray,
 ) -> None:
-    """Copy each run to its cell's `cursor`, and mark its start among the weights."""
+    """Copy each run to its block pair's `cursor`, and mark its start among the weights."""
     for index in range(len(runs)):
-        run, place = runs[index], _U(cursor[cell[index]])
+        run, place = runs[index], _U(cursor[block_pair[index]])
         first, length = _U(bounds[run]), _U(bounds[_U(run + 1)] - bounds[run])
-        cursor[cell[index]] += length
-        weight[place] = _marker(runs, cell, index)
+        cursor[block_pair[index]] += length
+        weight[place] = _marker(runs, block_pair, index)
         time[place] = source[first]
         event = _U(1)
         while event < length:  # Runs are too short to repay the set-up of a vector loop.
@@ -96,45 +90,52 @@ def copy_runs(
 
 
 @kernel
-def _marker(runs: np.ndarray, cell: np.ndarray, index: int) -> float:
+def _marker(runs: np.ndarray, block_pair: np.ndarray, index: int) -> float:
     before = _U(max(index - 1, 0))
-    same = ((runs[before] ^ runs[index]) == 1) & (cell[before] == cell[index])
+    same = ((runs[before] ^ runs[index]) == 1) & (block_pair[before] == block_pair[index])
     return NEW_DIRECTION if same else NEW_PAIR
 
 
 @kernel
-def part_ties(time: np.ndarray, weight: np.ndarray) -> None:
+def part_ties(time: np.ndarray, count: np.ndarray, weight: np.ndarray) -> None:
     """Hold back the weight of tied events until the next later event."""
     waiting = 1.0
     for event in range(1, len(time)):
+        many = count[event] if len(count) else 1.0
         if (time[event] == time[event - 1]) & (weight[event] >= 0):
             weight[event] = 0
-            waiting += 1
-        elif waiting > 1:
-            if weight[event] >= 0:
+            waiting += many
+        else:
+            if waiting > 1 and weight[event] >= 0:
                 weight[event] = waiting
-            waiting = 1.0
+            waiting = many
 
 
 @kernel
 def merge_runs(
     runs: np.ndarray,
-    cell: np.ndarray,
+    block_pair: np.ndarray,
     bounds: np.ndarray,
     source: np.ndarray,
     cursor: np.ndarray,
     time: np.ndarray,
     weight: np.ndarray,
     reverse: np.ndarray,
+    counts: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    """As `copy_runs`, with the other direction's events merged in and marked in `reverse`."""
+    """As `copy_runs`, with the other direction's events merged in and marked in `reverse`.
+
+    `counts` are the shard's, if it has any, and those to fill.
+    """
     for index in range(len(runs)):
-        run, place = np.int64(runs[index]), cursor[cell[index]]
+        run, place = np.int64(runs[index]), cursor[block_pair[index]]
         own, own_stop = bounds[run], bounds[run + 1]
         other, other_stop = bounds[run ^ 1], bounds[(run ^ 1) + 1]
-        weight[place] = _marker(runs, cell, index)
+        weight[place] = _marker(runs, block_pair, index)
         while own < own_stop or other < other_stop:
             back = own == own_stop or (other < other_stop and source[other] < source[own])
             time[place], reverse[place] = source[other if back else own], back
+            if len(counts[0]):
+                counts[1][place] = counts[0][other if back else own]
             own, other, place = own + (not back), other + back, place + 1
-        cursor[cell[index]] = place
+        cursor[block_pair[index]] = place

@@ -1,5 +1,5 @@
-"""The four models as scikit-learn estimators."""
+"""The models as scikit-learn estimators."""
 
-from chipdask.estimators.models import BHM, CHIP, Poisson, Reciprocal, load
+from chipdask.estimators.models import BHM, CHIP, Adaptive, Poisson, Reciprocal, load
 
-__all__ = ["BHM", "CHIP", "Poisson", "Reciprocal", "load"]
+__all__ = ["BHM", "CHIP", "Adaptive", "Poisson", "Reciprocal", "load"]

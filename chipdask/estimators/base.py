@@ -1,21 +1,25 @@
-"""What the four models share: fitting, the fitted attributes, and what can be done with a fit."""
+"""What the models share: fitting, the fitted attributes, and what can be done with a fit."""
 
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from chipdask.model import fitting, intervals
+from chipdask.model.histories import read_history
 from chipdask.model.result import Result
 from chipdask.model.settings import SELECTIONS, Settings
 from chipdask.model.summary import summary
 from chipdask.read import read_events
+from chipdask.settings import Seed, as_seed
+from chipdask.simulation import Simulation
 from chipdask.store import reserve
 from chipdask.store.folder import Location, Options
 
 if TYPE_CHECKING:
-    from chipdask.use.simulate import Simulation
+    from chipdask.forecast import Forecast
 
 
 class BlockModel(BaseEstimator):
@@ -33,18 +37,16 @@ class BlockModel(BaseEstimator):
         max_blocks: int | None = None,
         matrix: str = "count",
         largest_component: bool = False,
-        random_state: int | None = 0,
+        random_state: Seed = 0,
     ) -> None:
-        self.n_blocks = n_blocks
-        self.method = method
-        self.undirected = undirected
-        self.selection = selection
-        self.max_blocks = max_blocks
-        self.matrix = matrix
-        self.largest_component = largest_component
-        self.random_state = random_state
+        self._keep(locals())
 
-    def fit(self, events: Any, blocks: Any = None) -> Self:
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """scikit-learn reads parameters from each class's signature, and wants them as given."""
+        for name in self._get_param_names():
+            setattr(self, name, arguments[name])
+
+    def fit(self, events: Any, blocks: Any = None, *, y: Any = None) -> Self:
         """Fit the model, on the current `distributed` client or else on threads.
 
         Parameters
@@ -54,12 +56,14 @@ class BlockModel(BaseEstimator):
         blocks : pandas.Series or dict, optional
             Known groups, from node id to any label, in place of clustering. Blocks are numbered in
             the labels' sorted order, and `nodes_["group"]` keeps the labels.
+        y
+            Ignored, as by all of scikit-learn's unsupervised estimators.
         """
         settings = Settings(self._model, **self.get_params())
         self._fitted = fitting.fit(read_events(events), settings, blocks)
         return self
 
-    def fit_predict(self, events: Any, blocks: Any = None) -> pd.Series:
+    def fit_predict(self, events: Any, blocks: Any = None, *, y: Any = None) -> pd.Series:
         """Fit, and return `labels_`."""
         return self.fit(events, blocks).labels_
 
@@ -116,39 +120,89 @@ class BlockModel(BaseEstimator):
         """How many pairs had how many events, observed and under the model."""
         return self._result.checks.pair_counts.copy()
 
-    def forecast(
-        self, events: Any, horizon: Any, *, at: Any = None, top: int = 1000
-    ) -> pd.DataFrame:
-        """The `top` pairs by chance of an event within `horizon`, given the history `events`.
+    def coarsen(self, n_blocks: int) -> pd.Series:
+        """From node id to one of `n_blocks` groups of groups, each a union of the fitted blocks.
 
-        The horizon is a number in the log's unit, or text such as "7d". It starts `at` a time, by
-        default the history's end.
+        They are numbered by falling size, and each coarser set is made of unions of a finer one's.
         """
-        from chipdask.use.forecast import forecast
+        groups = self._result.coarse_blocks(n_blocks)[self._result.labels]
+        rank = np.argsort(np.argsort(-np.bincount(groups), kind="stable"))
+        return pd.Series(rank[groups], index=self._result.nodes.index, name="block")
 
-        return forecast(self._result, read_events(events), horizon, at=at, top=top)
+    def intensity(self, events: Any, queries: pd.DataFrame) -> pd.DataFrame:
+        """The model's rate at each (sender, receiver, time) of a frame, given the history `events`.
+
+        It returns the queries in their order, with the pair's `rate` and its `share` of all that
+        the sender starts at that time. Each row sees only the events strictly before its own time.
+        """
+        from chipdask.evaluation import intensity_at
+
+        return intensity_at(self._result, read_history(self._result, events), queries)
+
+    def score(self, events: Any, since: Any = None, *, y: Any = None) -> float:
+        """The predictive log-likelihood of each event at or after `since`; higher is better.
+
+        Earlier events are the history. Without `since`, all the events are scored.
+        """
+        from chipdask.evaluation import score_events
+
+        return score_events(self._result, read_history(self._result, events), since)
+
+    def forecast(
+        self,
+        events: Any,
+        horizon: Any,
+        *,
+        at: Any = None,
+        top: int | None = None,
+        per_sender: int | None = None,
+        adapt: bool = True,
+    ) -> pd.DataFrame:
+        """The pairs most likely to have an event within `horizon`, given the history `events`.
+
+        Parameters
+        ----------
+        horizon
+            A number in the log's unit, or text such as "7d".
+        at
+            When it starts. By default that is the history's end.
+        top, per_sender
+            How many pairs to list in all (1,000 if neither is given), and for each sender.
+        adapt : bool
+            Whether a model other than `Adaptive` first learns that model's terms from the history.
+        """
+        options = {"at": at, "top": top, "per_sender": per_sender, "adapt": adapt}
+        return self._forecast(events, horizon, **options).pairs
 
     def forecast_volumes(
-        self, events: Any, horizon: Any, *, at: Any = None, level: float = 0.9
+        self, events: Any, horizon: Any, *, at: Any = None, level: float = 0.9, adapt: bool = True
     ) -> pd.DataFrame:
-        """Each block pair's expected events within `horizon`, with a prediction interval."""
-        from chipdask.use.forecast import forecast_volumes
+        """Each block pair's expected events within `horizon`, with a prediction interval.
 
-        return forecast_volumes(self._result, read_events(events), horizon, at=at, level=level)
+        `attrs["total"]` has the same three figures for all events.
+        """
+        found = self._forecast(events, horizon, at=at, top=1, level=level, adapt=adapt)
+        found.volumes.attrs["total"] = dict(
+            zip(("expected", "low", "high"), found.total, strict=True)
+        )
+        return found.volumes
 
-    def anomalies(
-        self, events: Any, since: Any, *, top: int = 1000, by: str = "pair"
-    ) -> pd.DataFrame:
+    def _forecast(self, events: Any, horizon: Any, **options: Any) -> "Forecast":
+        from chipdask.forecast import read_and_forecast
+
+        return read_and_forecast(
+            self._result, read_history(self._result, events), horizon, **options
+        )
+
+    def anomalies(self, events: Any, since: Any, **options: Any) -> pd.DataFrame:
         """The pairs, or with `by="node"` the nodes, that surprise most `since` a time."""
-        from chipdask.use.score import anomalies
+        from chipdask.anomalies import anomalies
 
-        return anomalies(self._result, read_events(events), since, top=top, by=by)
+        return anomalies(self._result, read_history(self._result, events), since, **options)
 
-    def simulate(self, duration: Any = None, *, random_state: int = 0) -> "Simulation":
+    def simulate(self, duration: Any = None, *, random_state: Seed = 0) -> Simulation:
         """A new log over the same nodes and blocks, by default as long as the fitted one."""
-        from chipdask.use.simulate import simulation_like
-
-        return simulation_like(self._result, duration, random_state)
+        return self._result.simulation(duration, as_seed(random_state))
 
     def save(
         self, path: Location, *, overwrite: bool = False, storage_options: Options = None

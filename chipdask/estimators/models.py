@@ -2,9 +2,14 @@
 
 from dataclasses import asdict
 
+import pandas as pd
+
 from chipdask.estimators.base import BlockModel
+from chipdask.intensity.terms.excitation import Excitation
+from chipdask.intensity.terms.opening import Opening
 from chipdask.model.saving import load_result
 from chipdask.model.settings import SELECTIONS
+from chipdask.settings import Seed
 from chipdask.store.folder import Location, Options
 
 
@@ -20,15 +25,17 @@ class CHIP(BlockModel):
         Regularised and refined blocks with maximum likelihood, or the paper's Algorithm 1.
     undirected : bool
         Treat i to j and j to i as one pair.
-    selection : "bethe-hessian", "eigengap" or "held-out"
-        How "auto" chooses, up to `max_blocks`.
+    selection : "description-length", "bethe-hessian", "eigengap" or "held-out"
+        How "auto" chooses.
+    max_blocks : int, optional
+        The most that "auto" may choose. The last three rules stop at 50 unless it is given.
     matrix : "count" or "binary"
         What the paper method clusters.
     largest_component : bool
         Keep only the largest connected set of nodes.
     counts_only : bool
         Estimate mu and m from the counts' moments, and skip beta.
-    random_state : int
+    random_state : int, RandomState or None
 
     Attributes
     ----------
@@ -66,13 +73,13 @@ class CHIP(BlockModel):
         matrix: str = "count",
         largest_component: bool = False,
         counts_only: bool = False,
-        random_state: int | None = 0,
+        random_state: Seed = 0,
     ) -> None:
-        _keep(locals())
+        self._keep(locals())
 
 
 class Reciprocal(BlockModel):
-    """CHIP with replies and many time scales: the best of the four at forecasting.
+    """CHIP with replies and many time scales.
 
     It takes `CHIP`'s parameters but `counts_only`; `method` only says how blocks are found. `m_` is
     the sum of a block pair's weights, and `beta_` their mean decay on the log scale.
@@ -88,9 +95,69 @@ class Reciprocal(BlockModel):
 
     _model = "reciprocal"
 
-    decays_ = property(lambda self: self._result.rates.decays[0, 0].copy())
-    self_weights_ = property(lambda self: self._result.rates.own.copy())
-    reply_weights_ = property(lambda self: self._result.rates.reply.copy())
+    decays_ = property(lambda self: self._bank.decays[0].copy())
+    self_weights_ = property(
+        lambda self: self._result.intensity.pairs.square(self._bank.weights[:, 0])
+    )
+    reply_weights_ = property(
+        lambda self: self._result.intensity.pairs.square(self._bank.weights[:, 1])
+    )
+
+    @property
+    def _bank(self) -> Excitation:
+        return next(term for term in self._result.intensity.terms if isinstance(term, Excitation))
+
+
+class Adaptive(BlockModel):
+    """The model for real logs: a weekly rhythm, nodes that come and go, and a choice of partner.
+
+    It starts from CHIP, and keeps each further term that predicts the late events better. It takes
+    `CHIP`'s parameters but `counts_only`; `method` only says how blocks are found. `mu_`, `m_` and
+    `beta_` sum its terms up in CHIP's symbols.
+
+    Attributes
+    ----------
+    rhythm_ : pandas.Series
+        From the hour of the week, where 0 is Monday's first, to a relative rate with mean 1.
+    causes_ : pandas.DataFrame
+        By block pair: the shares of events that are `repeats`, `replies`, `returns` to a known
+        partner and `new_contacts`.
+    weights_ : pandas.DataFrame
+        A row for each `term`, `part` and `decay`: its `weight`, with the error `weight_se`.
+
+    Examples
+    --------
+    >>> import chipdask
+    >>> log = chipdask.simulate(n_nodes=40, duration=500, mu=0.002, m=0.2, reply=0.4)
+    >>> chipdask.Adaptive(n_blocks=1).fit(log.to_pandas()).causes_["replies"].round(1).tolist()
+    [0.4]
+    """
+
+    _model = "adaptive"
+
+    causes_ = property(lambda self: self._result.causes.copy())
+
+    @property
+    def rhythm_(self) -> pd.Series:
+        profile = self._result.intensity.rhythm.profile
+        return pd.Series(profile.copy(), pd.RangeIndex(len(profile), name="hour"), name="rhythm")
+
+    @property
+    def weights_(self) -> pd.DataFrame:
+        intensity, columns = (
+            self._result.intensity,
+            ["term", "part", "decay", "weight", "weight_se"],
+        )
+        tables = [
+            term.tables(intensity.pairs)[term.name].assign(term=term.name).query("weight > 0")
+            for term in intensity.terms
+            if isinstance(term, Opening)
+        ]
+        return (
+            pd.concat(tables, ignore_index=True)[columns]
+            if tables
+            else pd.DataFrame(columns=columns)
+        )
 
 
 class Poisson(BlockModel):
@@ -127,22 +194,19 @@ class BHM(BlockModel):
         max_blocks: int | None = None,
         matrix: str = "count",
         largest_component: bool = False,
-        random_state: int | None = 0,
+        random_state: Seed = 0,
     ) -> None:
-        _keep(locals())
-
-
-def _keep(arguments: dict[str, object]) -> None:
-    """scikit-learn reads parameters from each class's signature, and wants them kept as given."""
-    for name in arguments.keys() - {"self"}:
-        setattr(arguments["self"], name, arguments[name])
+        self._keep(locals())
 
 
 def load(path: Location, *, storage_options: Options = None) -> BlockModel:
     """The fitted model in a result folder. A damaged or incomplete one raises `InputError`."""
     result = load_result(path, storage_options)
     settings = asdict(result.settings)
-    model = {kind._model: kind for kind in (CHIP, Reciprocal, Poisson, BHM)}[settings["model"]]()
+    # The first class to name the model, and not one that a user has derived from it.
+    model = next(
+        k for k in BlockModel.__subclasses__() if getattr(k, "_model", None) == settings["model"]
+    )()
     model.set_params(**{name: settings[name] for name in model.get_params()})
     model._fitted = result
     return model

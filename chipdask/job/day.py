@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chipdask.anomalies import score_log
 from chipdask.engine import call
 from chipdask.errors import InputError, warn
+from chipdask.forecast import forecast_log
 from chipdask.job.checkpoints import digest
 from chipdask.job.file import Job
 from chipdask.job.history import EarlierRun
@@ -22,11 +24,8 @@ from chipdask.model.saving import to_files
 from chipdask.read import EventLog
 from chipdask.report import render
 from chipdask.shard import Shard, ShardedLog, events_until
-from chipdask.store import Checkpoint
+from chipdask.store import Checkpoint, to_bytes
 from chipdask.store.manifest import REPORT
-from chipdask.use.forecast import forecast_log
-from chipdask.use.score import score_log
-from chipdask.use.tables import to_bytes
 
 logger = logging.getLogger("chipdask")
 
@@ -153,4 +152,4 @@ def _remembered(
 
 def _as_files(tables: dict[str, pd.DataFrame]) -> dict[str, bytes]:
     named = {f"{name}.parquet": table for name, table in tables.items()}
-    return {name: to_bytes(table, name) for name, table in named.items()}
+    return {name: to_bytes(table, name, literal_ids=True)[0] for name, table in named.items()}

@@ -8,17 +8,18 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from chipdask.errors import InputError
-from chipdask.job.keys import find_mistakes, in_keys, with_variables
+from chipdask.job.keys import KEY_OF_SETTING, as_key, find_mistakes, with_variables
 from chipdask.job.window import DAY, check_pattern
 from chipdask.model.settings import Settings
+from chipdask.model.table import MODELS
 from chipdask.read import Options, parse_length
 from chipdask.settings import check_choice, check_count
 from chipdask.store import redact
 
-_MODELS = ("chip", "reciprocal")
+_MODELS = [name for name, kind in MODELS.items() if kind.bursts and not kind.merged]
 _TOP = 1000
 _LONGEST_WINDOW = 36_500
-_SETTING = {"name": "model", "blocks": "n_blocks", "seed": "random_state"}
+_SETTING = {key: setting for setting, key in KEY_OF_SETTING.items()}
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ class Job:
         return dt.datetime.now(self.timezone).date() - DAY
 
     def shown(self, text: str) -> str:
-        """A message without the job's secrets, and in the job file's terms."""
+        """A message without the job's secrets."""
         both = {"input": self.reading.get("storage_options"), "output": self.storage_options}
-        return in_keys(redact(text, both))
+        return redact(text, both)
 
 
 def read_job(path: str) -> Job:
@@ -109,7 +110,7 @@ def _bad_values(document: dict[str, Any]) -> Iterator[str]:
                     method = "paper" if model.get("method") == "paper" else "robust"
                     _settings({"method": method, key: value})
             except InputError as error:
-                message = in_keys(str(error))
+                message = error.spelled(as_key)
                 yield message if message.startswith(name) else f"{name}: {message}"
     cluster = document.get("cluster", {})
     if "scheduler" in cluster and len(cluster) > 1:

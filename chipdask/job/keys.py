@@ -1,11 +1,13 @@
 """The keys of a job file, and the check of a parsed file against them."""
 
 import difflib
+import json
 import os
 import re
 from collections.abc import Iterator
 from typing import Any
 
+from chipdask.errors import as_flag
 from chipdask.store import redact
 
 _TEXT, _WHOLE, _SWITCH, _TABLE = (str,), (int,), (bool,), (dict,)
@@ -14,7 +16,10 @@ _COLUMN = (str, int)
 KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "input": {
         "path": (str, list),
-        **dict.fromkeys(("sender", "receiver", "time", "sheet"), _COLUMN),
+        **dict.fromkeys(("sender", "time", "count", "sheet"), _COLUMN),
+        "receiver": (str, int, list),
+        **dict.fromkeys(("receiver_separator", "timezone"), _TEXT),
+        **dict.fromkeys(("two_sided", "literal_ids"), _SWITCH),
         **dict.fromkeys(("time_unit", "time_format", "decimal", "delimiter", "encoding"), _TEXT),
         **dict.fromkeys(("dayfirst", "header", "skip_bad_rows", "drop_duplicates"), _SWITCH),
         "storage_options": _TABLE,
@@ -31,6 +36,7 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "output": {"path": _TEXT, "checkpoint": _TEXT, "storage_options": _TABLE},
     "cluster": {"scheduler": _TEXT, "workers": _WHOLE, "memory_limit": _TEXT},
 }
+KEY_OF_SETTING = {"model": "name", "n_blocks": "blocks", "random_state": "seed"}
 REQUIRED = ("input.path", "window.days", "output.path")
 
 # What people write who know the command line or the estimators, where spelling would not tell.
@@ -84,19 +90,17 @@ def with_variables(value: Any) -> Any:
     return value
 
 
-def in_keys(message: str) -> str:
-    """A message with the flags of `chipdask fit` spelled as the keys that stand for them.
+def as_key(keyword: str, value: Any) -> str:
+    """A setting as a job file has it, or as a flag if it has no key.
 
-    >>> in_keys("Give --time-unit, or use --overwrite.")
-    'Give input.time_unit, or use --overwrite.'
+    >>> as_key("time_unit", None), as_key("method", "paper"), as_key("overwrite", None)
+    ('input.time_unit', 'model.method = "paper"', '--overwrite')
     """
-
-    def key_for(flag: re.Match[str]) -> str:
-        key = flag[1].replace("-", "_")
-        homes = [section for section in ("input", "model") if key in KEYS[section]]
-        return f"{homes[0]}.{key}" if homes else flag[0]
-
-    return re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", key_for, message)
+    key = KEY_OF_SETTING.get(keyword, keyword)
+    home = next((section for section in ("input", "model") if key in KEYS[section]), None)
+    if home is None:
+        return as_flag(keyword, value)
+    return f"{home}.{key}" + ("" if value is None else f" = {json.dumps(value)}")
 
 
 def _check(section: str, key: str, value: Any) -> Iterator[str]:

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from chipdask.errors import message_of
+from chipdask.job.keys import as_key
 from chipdask.store import redact
 
 logger = logging.getLogger("chipdask")
@@ -61,7 +63,9 @@ def json_logs(lines: JsonLines) -> Iterator[None]:
     others.handlers = [] if others.propagate else [dasks]
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
+            warnings.showwarning = lambda message, *_, **__: logger.warning(
+                "%s", message_of(message, as_key)
+            )
             yield
     finally:
         others.handlers = handlers

@@ -1,5 +1,6 @@
 """A whole fit, from an event log to a result."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,17 +8,17 @@ import pandas as pd
 
 from chipdask.assign.blocks import Blocks
 from chipdask.checks import run_checks
+from chipdask.dynamics.counts import Counts
 from chipdask.dynamics.estimates import Estimates
 from chipdask.engine import stage
-from chipdask.errors import InputError, warn
-from chipdask.matrix import count_matrix, largest_component
+from chipdask.errors import as_flag, option, spell, warn
 from chipdask.model import known_blocks, resuming
-from chipdask.model.fitter import Fitter
+from chipdask.model.fitter import Fitter, in_largest_component
 from chipdask.model.partition import check_blocks
-from chipdask.model.result import LogFacts, Result
+from chipdask.model.result import LogFacts, Result, merge_table
 from chipdask.model.settings import Settings
 from chipdask.read import EventLog
-from chipdask.shard import ShardedLog, keep_nodes, shard_log
+from chipdask.shard import ShardedLog, shard_log
 from chipdask.store import Checkpoint
 
 
@@ -38,7 +39,8 @@ def load_or_shard(
 
     def shard() -> ShardedLog:
         log = shard_log(events, bool(settings.undirected))
-        return _largest_component(log, events) if settings.largest_component else log
+        given = events.start is not None, events.end is not None
+        return in_largest_component(log, *given) if settings.largest_component else log
 
     return resuming.shards(checkpoint, shard)
 
@@ -59,43 +61,57 @@ def fit_shards(
         found, k = Blocks(labels, {"rule": "known"}), int(labels.max()) + 1
         check_blocks(k, log.n_nodes)
         if settings.n_blocks not in ("auto", k):
-            message = f"The known blocks number {k}, so n_blocks={settings.n_blocks} is ignored."
-            warn(message)
-    fitter.forget_spectra()
-    labels = found.labels
-    estimates = resuming.dynamics(checkpoint, labels, lambda: fitter.dynamics(labels, settings))
-    result = result_of(fitter, settings, found, estimates)
+            warn(f"The known blocks number {k}, so {option('n_blocks')} is ignored.")
+    fitted = resuming.dynamics(
+        checkpoint, log, found.labels, settings, lambda: fitter.dynamics(found.labels, settings)
+    )
+    result = result_of(fitter, settings, found, *fitted)
     if blocks is not None:
         result.nodes["group"] = groups.array
     return result
 
 
-def result_of(fitter: Fitter, settings: Settings, blocks: Blocks, estimates: Estimates) -> Result:
-    log, matrix, rates = fitter.log, fitter.matrix, estimates.rates
+def result_of(
+    fitter: Fitter, settings: Settings, blocks: Blocks, counts: Counts, estimates: Estimates
+) -> Result:
+    log, matrix, intensity = fitter.log, fitter.matrix, estimates.intensity
     with stage("checks"):
-        checks = run_checks(log, matrix, blocks.labels, rates, int(settings.random_state))
+        checks = run_checks(intensity, counts, matrix, settings.random_state)
+        placement = fitter.describe(blocks.labels)
         columns = {"block": blocks.labels.astype(np.int64), **vars(matrix.activity)}
-    a, b = np.divmod(np.arange(rates.mu.size), rates.n_blocks)
-    table = pd.DataFrame({"sender_block": a, "receiver_block": b, **estimates.columns})
+    columns |= {"confidence": placement.confidence, "placed": placement.placed}
+    nodes, facts = intensity.nodes(log.ids), LogFacts.of(log)
+    doubts = list(_doubts(nodes.table(estimates.columns)))
+    for message in doubts:
+        warn(message)
+    pooled = pd.DataFrame({name: values[-1:] for name, values in estimates.columns.items()})
     return Result(
         settings=settings,
-        log=LogFacts.of(log),
+        log=replace(facts, warnings=(*facts.warnings, *(spell(x, as_flag) for x in doubts))),
         nodes=pd.DataFrame(columns, index=log.ids),
-        block_pairs=table[a <= b].reset_index(drop=True) if log.undirected else table,
-        rates=rates,
+        block_pairs=nodes.table(estimates.columns),
+        intensity=intensity,
         log_likelihood=estimates.log_likelihood,
         selection=blocks.evidence,
         checks=checks,
+        merges=merge_table(placement.merges),
+        pooled=pooled if intensity.pairs.pooled else None,
+        causes=nodes.table(estimates.causes) if estimates.causes else None,
+        notes=tuple(spell(note, as_flag) for note in estimates.notes),
     )
 
 
-def _largest_component(log: ShardedLog, events: EventLog) -> ShardedLog:
-    keep = largest_component(count_matrix(log))
-    if keep.all():
-        return log
-    part, first, last = keep_nodes(log, keep, "outside_largest_component")
-    start = first if events.start is None else log.start
-    end = last if events.end is None else log.end
-    if start == end:
-        raise InputError("All events of the largest component are at one instant.")
-    return replace(part, start=start, end=end, resolution=min(part.resolution, end - start))
+def _doubts(table: pd.DataFrame) -> Iterator[str]:
+    """A sentence for each way in which the search fell short of a peak."""
+    for flagged, what in (
+        (
+            table["at_bound"],
+            "m is at its bound of 0.9999, which measures nothing: the events there are too few, "
+            "or do not come in bursts that end",
+        ),
+        (~table["converged"], "the search ran out of passes, so the estimates are rough"),
+    ):
+        if flagged.any():
+            a, b = table.loc[flagged.idxmax(), ["sender_block", "receiver_block"]]
+            others = f" and {flagged.sum() - 1:,} more" if flagged.sum() > 1 else ""
+            yield f"For the block pair {a} to {b}{others}, {what}. Such rows are marked degenerate."

@@ -16,14 +16,14 @@ def confidence_intervals(
     """A row per block pair. Rates get their interval on the log scale, except the paper's."""
     table, settings = result.block_pairs, result.settings
     z = _quantile(level, len(table) if simultaneous else 1)
-    as_printed = settings.model == "chip" and settings.method == "paper"
+    as_printed = settings.kind.published_errors and settings.method == "paper"
     columns = {name: table[name] for name in ("sender_block", "receiver_block")}
     for name in SYMBOLS:
         value, reach = table[name], z * table[f"{name}_se"]
         if as_printed:
             low, high = value - reach, value + reach
         elif name == "m":
-            most = np.inf if settings.model == "reciprocal" else 1
+            most = np.inf if settings.kind.many_decays else 1
             low, high = (value - reach).clip(lower=0), (value + reach).clip(upper=most)
         else:
             with np.errstate(over="ignore"):
@@ -34,15 +34,17 @@ def confidence_intervals(
 
 def mu_differences(result: Result, level: float = 0.95, simultaneous: bool = False) -> pd.DataFrame:
     """Each block's mu with itself, less its mu to, and its mu from, each other block."""
-    own, other = np.nonzero(~np.eye(result.n_blocks, dtype=bool))
-    block, sender, receiver = own, own, other
-    if not result.rates.undirected:
-        ends = ((own, own), (own, other), (other, own))
-        block, sender, receiver = (np.column_stack(both).ravel() for both in ends)
-    mu, error = result.matrix("mu"), result.matrix("mu_se")
-    difference = mu[block, block] - mu[sender, receiver]
+    listed = result.block_pairs[["sender_block", "receiver_block"]].to_numpy()
+    listed = listed[(listed[:, 0] != listed[:, 1]) & (not result.two_sided)]
+    block, other = np.concatenate([listed, listed[:, ::-1]]).T
+    sender, receiver = (block, other) if result.undirected else np.tile(listed, (2, 1)).T
+    order = np.lexsort((block != sender, other, block))
+    block, sender, receiver = block[order], sender[order], receiver[order]
+    inside, across = (result.intensity.pairs.rows(*x) for x in ((block, block), (sender, receiver)))
+    mu, error = result.by_row("mu"), result.by_row("mu_se")
+    difference = mu[inside] - mu[across]
     z = _quantile(level, max(len(block), 1) if simultaneous else 1)
-    reach = z * np.hypot(error[block, block], error[sender, receiver])
+    reach = z * np.hypot(error[inside], error[across])
     columns = {"block": block, "sender_block": sender, "receiver_block": receiver}
     return pd.DataFrame(
         {**columns, "difference": difference, "low": difference - reach, "high": difference + reach}

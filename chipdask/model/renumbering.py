@@ -5,9 +5,12 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 
+from chipdask.intensity import BlockPairs
+from chipdask.intensity.block_pairs import ENDS, POOLED
 from chipdask.model.result import Result
+from chipdask.model.term_files import from_tables, to_tables
 
-_PAIR = ["sender_block", "receiver_block"]
+_BLOCK_COLUMNS = ("block", *ENDS, "kept", "absorbed")
 
 
 def renumber(result: Result, order: np.ndarray) -> Result:
@@ -15,39 +18,41 @@ def renumber(result: Result, order: np.ndarray) -> Result:
     order = np.asarray(order)
     if not np.array_equal(np.sort(order), np.arange(result.n_blocks)):
         raise ValueError(f"order must list each of the {result.n_blocks} blocks once")
-    numbers, undirected = np.argsort(order), result.rates.undirected
-    arrays = {
-        name: value[np.ix_(order, order)]
-        for name, value in vars(result.rates).items()
-        if isinstance(value, np.ndarray)
-    }
-    tables = {
-        field.name: _in_block_order(_relabel(table, numbers, undirected))
-        for field in fields(result.checks)
-        if isinstance(table := getattr(result.checks, field.name), pd.DataFrame)
-    }
+    numbers, pairs = np.argsort(order), result.intensity.pairs
+
+    def relabelled(table: pd.DataFrame) -> pd.DataFrame:
+        return _relabel(table, numbers, pairs.undirected)
+
+    def in_order(table: pd.DataFrame) -> pd.DataFrame:
+        keys = [name for name in ("block", *ENDS) if name in table]
+        return (
+            relabelled(table).sort_values(keys, kind="stable", ignore_index=True) if keys else table
+        )
+
+    if pairs.pooled:
+        pairs = BlockPairs.listing(pairs.k, pairs.undirected, *(numbers[x] for x in pairs.ends))
+    facts, terms = to_tables(result.intensity)
+    kind, labels = result.settings.kind, numbers[result.labels]
+    checks = {f.name: in_order(getattr(result.checks, f.name)) for f in fields(result.checks)}
     return replace(
         result,
-        nodes=_relabel(result.nodes, numbers, undirected),
-        block_pairs=_in_block_order(_relabel(result.block_pairs, numbers, undirected)),
-        rates=replace(result.rates, **arrays),
-        checks=replace(result.checks, **tables),
+        nodes=relabelled(result.nodes),
+        block_pairs=in_order(result.block_pairs),
+        intensity=from_tables(kind, facts, lambda name: relabelled(terms[name]), labels, pairs),
+        checks=replace(result.checks, **checks),
+        merges=relabelled(result.merges),
+        causes=None if result.causes is None else in_order(result.causes),
     )
 
 
 def _relabel(table: pd.DataFrame, numbers: np.ndarray, undirected: bool) -> pd.DataFrame:
+    numbers = np.append(numbers, POOLED)  # So that the pooled row stays itself.
     columns = {
         name: numbers[table[name].to_numpy(np.int64)].astype(table[name].dtype)
-        for name in ("block", *_PAIR)
+        for name in _BLOCK_COLUMNS
         if name in table
     }
     # An undirected table that holds only the upper triangle must go on doing so.
-    if undirected and set(_PAIR) <= set(table) and (table[_PAIR[0]] <= table[_PAIR[1]]).all():
-        ends = [columns[name] for name in _PAIR]
-        columns.update(zip(_PAIR, np.sort(ends, axis=0), strict=True))
+    if undirected and set(ENDS) <= set(table) and (table[ENDS[0]] <= table[ENDS[1]]).all():
+        columns.update(zip(ENDS, np.sort([columns[name] for name in ENDS], axis=0), strict=True))
     return table.assign(**columns)
-
-
-def _in_block_order(table: pd.DataFrame) -> pd.DataFrame:
-    keys = [name for name in ("block", *_PAIR) if name in table]
-    return table.sort_values(keys, kind="stable", ignore_index=True) if keys else table

@@ -9,10 +9,13 @@ import pandas as pd
 
 from chipdask import __version__
 from chipdask.checks import Checks
-from chipdask.dynamics.rates import Rates
 from chipdask.errors import InputError
-from chipdask.model.result import LogFacts, Result, block_matrix
+from chipdask.intensity import BlockPairs
+from chipdask.intensity.block_pairs import ENDS
+from chipdask.model.migration import from_format_1
+from chipdask.model.result import LogFacts, Result
 from chipdask.model.settings import Settings
+from chipdask.model.term_files import from_tables, to_tables
 from chipdask.read import Clock
 from chipdask.store import open_result
 from chipdask.store.folder import Location, Options
@@ -33,54 +36,51 @@ def describe(result: Result) -> dict[str, Any]:
         **{**vars(log), "clock": log.clock.to_dict(), "warnings": list(log.warnings)},
         "settings": asdict(result.settings),
         "selection": result.selection,
+        "notes": list(result.notes),
     }
 
 
 def to_files(result: Result) -> tuple[dict[str, Any], dict[str, bytes]]:
-    tables = {"nodes": result.nodes.reset_index(), "block_pairs": result.block_pairs}
-    if result.settings.model == "reciprocal":
-        tables["excitation"] = excitation_table(result.rates)
-    tables |= vars(result.checks)
+    facts, tables = to_tables(result.intensity)
+    tables |= {"nodes": result.nodes.reset_index(), "block_pairs": result.block_pairs}
+    tables |= vars(result.checks) | {"merges": result.merges}
+    for name, table in (("pooled_block_pairs", result.pooled), ("causes", result.causes)):
+        if table is not None:
+            tables[name] = table
     files = {f"{name}.parquet": table.to_parquet(index=False) for name, table in tables.items()}
-    return describe(result), files
-
-
-def excitation_table(rates: Rates) -> pd.DataFrame:
-    """The reciprocal model's weights: a row per ordered block pair and decay."""
-    a, b, _ = np.indices(rates.own.shape)
-    columns: dict[str, Any] = {"sender_block": a, "receiver_block": b, "decay": rates.decays}
-    columns |= {"self": rates.own, "reply": rates.reply}
-    return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
+    return describe(result) | facts, files
 
 
 def load_result(path: Location, storage_options: Options = None) -> Result:
     manifest, files = open_result(path, storage_options=storage_options)
     if "nodes.parquet" not in files:
         raise InputError("That folder was written by chipdask, but holds no fitted model.")
+    tables = {
+        name.removesuffix(".parquet"): pd.read_parquet(io.BytesIO(data))
+        for name, data in files.items()
+        if name.endswith(".parquet")
+    }
+    if "terms" not in manifest:
+        manifest, tables = from_format_1(manifest, tables)
 
-    def table(name: str) -> pd.DataFrame:
-        return pd.read_parquet(io.BytesIO(files[f"{name}.parquet"]))
-
-    settings, block_pairs = Settings(**manifest["settings"]), table("block_pairs")
+    settings, nodes, k = Settings(**manifest["settings"]), tables["nodes"], manifest["n_blocks"]
     facts = {field.name: manifest[field.name] for field in fields(LogFacts)}
     facts |= {"clock": Clock.from_dict(facts["clock"]), "warnings": tuple(facts["warnings"])}
-    mu, m, beta = (block_matrix(block_pairs, name) for name in ("mu", "m", "beta"))
-    undirected, value = bool(settings.undirected), manifest["log_likelihood"]
-    if settings.model == "reciprocal":
-        weights = table("excitation")[["decay", "self", "reply"]].to_numpy()
-        decays, own, reply = weights.T.copy().reshape(3, *mu.shape, -1)
-        rates = Rates(mu, decays, own, reply, undirected)
-    elif settings.model == "poisson":
-        rates = Rates.of_poisson(mu, undirected)
-    else:
-        rates = Rates.of_chip(mu, m, beta, undirected, merged=settings.model == "bhm")
+    pairs = BlockPairs(k, bool(settings.undirected) and "side" not in nodes)
+    if "pooled_block_pairs" in tables:
+        pairs = BlockPairs.listing(k, pairs.undirected, *tables["block_pairs"][ENDS].to_numpy().T)
+    labels, value = nodes["block"].to_numpy(), manifest["log_likelihood"]
     return Result(
         settings=settings,
         log=LogFacts(**facts),
-        nodes=table("nodes").set_index("node"),
-        block_pairs=block_pairs,
-        rates=rates,
+        nodes=nodes.set_index(["side", "node"] if "side" in nodes else "node"),
+        block_pairs=tables["block_pairs"],
+        intensity=from_tables(settings.kind, manifest, tables.__getitem__, labels, pairs),
         log_likelihood=np.nan if value is None else value,
         selection=manifest["selection"],
-        checks=Checks(**{field.name: table(field.name) for field in fields(Checks)}),
+        checks=Checks(**{f.name: tables[f.name] for f in fields(Checks) if f.name in tables}),
+        merges=tables["merges"],
+        pooled=tables.get("pooled_block_pairs"),
+        causes=tables.get("causes"),
+        notes=tuple(manifest["notes"]),
     )

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from chipdask.errors import InputError
-from chipdask.settings import check_choice, check_count, check_seed
+from chipdask.errors import InputError, option
+from chipdask.model.table import MODELS, Model
+from chipdask.settings import as_seed, check_choice, check_count, check_switch
 
-MODELS = ("chip", "reciprocal", "poisson", "bhm")
 METHODS = ("robust", "paper")
 SELECTIONS = ("description-length", "bethe-hessian", "eigengap", "held-out")
 MATRICES = ("count", "binary")
@@ -36,14 +36,23 @@ class Settings:
             check_count("The number of blocks, unless it is 'auto',", self.n_blocks)
         if self.max_blocks is not None:
             check_count("The most blocks (max_blocks)", self.max_blocks)
-        if self.random_state is None:  # scikit-learn's way of not caring
-            object.__setattr__(self, "random_state", 0)
-        check_seed(self.random_state)
+        object.__setattr__(self, "random_state", as_seed(self.random_state))
+        for name in ("undirected", "largest_component", "counts_only", "local_search"):
+            check_switch(name, getattr(self, name))
         if self.matrix == "binary" and self.method != "paper":
-            raise InputError("--matrix is for --method paper; the robust method picks its own.")
-        if self.counts_only and self.model != "chip":
-            raise InputError(f"--counts-only is for the chip model, not {self.model}.")
-        if self.local_search is not None and self.model != "bhm":
-            raise InputError(f"--local-search is for the bhm model, not {self.model}.")
+            raise InputError(
+                f"{option('matrix')} is for {option('method', 'paper')}; the robust method picks "
+                "its own."
+            )
+        if self.counts_only and not self.kind.fit_of_counts:
+            raise InputError(f"{option('counts_only')} is for the chip model, not {self.model}.")
+        if self.local_search is not None and not self.kind.merged:
+            raise InputError(f"{option('local_search')} is for the bhm model, not {self.model}.")
         if self.counts_only and self.n_blocks == "auto" and self.selection == "held-out":
-            raise InputError("A --counts-only fit has no likelihood to select blocks by.")
+            raise InputError(
+                f"A {option('counts_only')} fit has no likelihood to select blocks by."
+            )
+
+    @property
+    def kind(self) -> Model:
+        return MODELS[self.model]

@@ -85,7 +85,7 @@ def _about_groups(fit: Reading) -> Iterator[tuple[str, str]]:
 
 def _about_timing(fit: Reading) -> Iterator[tuple[str, str]]:
     result, pairs = fit.result, fit.pairs
-    model, log = result.settings.model, result.log
+    log = result.log
 
     def share(rows: object) -> float:
         return float(pairs["n_events"][rows].sum() / log.n_events)
@@ -95,10 +95,10 @@ def _about_timing(fit: Reading) -> Iterator[tuple[str, str]]:
         if fit.k > 1:
             where += f" for pairs of groups with {percent(fit.verdict_shares[POOR])} of the events"
         advice = (
-            "Daily rhythms, a coarse clock and very unequal pairs are the usual causes."
-            if model == "reciprocal"
-            else "--model reciprocal allows replies and both fast and slow follow-ups, and "
-            "usually fits real logs better."
+            "A coarse clock, scheduled events and changes over time are the usual causes."
+            if result.settings.kind.adaptive
+            else "--model adaptive allows a weekly rhythm, replies and unequal nodes, and usually "
+            "fits real logs better."
         )
         yield "The fit is poor", f"{where}. Event counts and mean rates still hold. {advice}"
     if (thin := share(pairs["degenerate"].astype(bool))) >= NOTABLE_SHARE and fit.is_bursty:
@@ -114,7 +114,7 @@ def _about_timing(fit: Reading) -> Iterator[tuple[str, str]]:
             "activity grew during the period. Do not forecast far ahead from this fit.",
         )
     if (
-        model != "reciprocal"
+        not result.settings.kind.many_decays
         and share((pairs["delay"] > log.duration) & (pairs["m"] > 0.05)) >= 0.2
     ):
         yield (

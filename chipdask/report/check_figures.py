@@ -119,7 +119,7 @@ def waits(fit: Reading) -> Chart | None:
     shown = slice(np.flatnonzero(observed + expected >= 0.5)[-1] + 1)
     labels = [wait.replace("-", "\u2013") for wait in table["wait"][shown]]
     top = 1.06 * max(observed.max(), expected.max())
-    subject = "a pair of groups" if fit.result.rates.merged else "a pair"
+    subject = "a pair of groups" if fit.result.settings.kind.merged else "a pair"
     return Chart(
         "Do events come when the model expects them?",
         f"The wait for each event of {subject} is ranked by how long the model thought it would "

@@ -34,7 +34,7 @@ class Finding:
 
 
 def find(fit: Reading) -> list[Finding]:
-    length = _follow_ups if fit.result.settings.model == "reciprocal" else _burst_length
+    length = _follow_ups if fit.has_many_decays else _burst_length
     makers = (_groups, _busiest, _burstiest, length, _agreement)
     return [finding for make in makers if (finding := make(fit))]
 

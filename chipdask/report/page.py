@@ -8,7 +8,6 @@ from typing import Any
 import jinja2
 
 from chipdask.model.result import Result
-from chipdask.model.summary import MODEL_NAMES
 from chipdask.report import check_figures, group_figures, rate_figures, svg, tables
 from chipdask.report.cautions import cautions
 from chipdask.report.chart import Chart, Grid
@@ -76,7 +75,7 @@ def _overview(fit: Reading) -> dict[str, Any]:
         "fit": fit,
         "settings": fit.result.settings,
         "name": name + (f" and {len(sources) - 1:,} more" if sources and len(sources) > 1 else ""),
-        "model": MODEL_NAMES[fit.result.settings.model],
+        "model": fit.result.settings.kind.title,
         "totals": [
             (f"{log.n_events:,}", "events"),
             (f"{len(fit.result.nodes):,}", "nodes"),

@@ -162,7 +162,7 @@ def intervals(fit: Reading, name: str, table: pd.DataFrame) -> Chart | None:
 
 def time_scales(fit: Reading) -> Chart | None:
     """The reciprocal model's weights at each decay, averaged over events."""
-    if fit.result.settings.model != "reciprocal":
+    if not fit.has_many_decays:
         return None
     delays, own, reply = fit.follow_ups
     place, lengths = np.arange(len(delays)), list(map(fit.clock.show_duration, delays))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from chipdask.checks.significance import LEAST_EVENTS, POOR, VERDICTS
+from chipdask.checks.significance import LEAST_EVENTS, POOR, POOR_SHARE, VERDICTS
 from chipdask.model.intervals import confidence_intervals
 from chipdask.model.result import Result
 from chipdask.read import Clock
@@ -33,12 +33,16 @@ class Reading:
 
     @property
     def undirected(self) -> bool:
-        return self.result.rates.undirected
+        return self.result.undirected
 
     @property
     def is_bursty(self) -> bool:
         """Whether the model has bursts at all."""
-        return self.result.settings.model != "poisson"
+        return self.result.settings.kind.bursts
+
+    @property
+    def has_many_decays(self) -> bool:
+        return self.result.settings.kind.many_decays and len(self.follow_ups[0]) > 1
 
     @cached_property
     def names(self) -> list[str]:
@@ -126,13 +130,20 @@ class Reading:
 
     @cached_property
     def follow_ups(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The reciprocal model's rising delays, and the repeats and replies per event at each."""
-        rates, events = self.result.rates, self.result.matrix("n_events")
-        events = (np.triu(events) if self.undirected else events) / self.result.log.n_events
-        delays = 1 / np.tensordot(events, rates.decays)
-        order = np.argsort(delays)
-        own, reply = np.tensordot(events, rates.own), np.tensordot(events.T, rates.reply)
-        return delays[order], own[order], reply[order]
+        """Rising delays, and the repeats and replies per event at each."""
+        intensity, events = self.result.intensity, self.result.by_row("n_events")
+        nodes, shares = intensity.nodes(self.result.nodes.index), events / events.sum()
+        by_way, parts = np.column_stack([shares, shares[intensity.pairs.reverse]]), []
+        for found in filter(None, (term.follow_ups(nodes) for term in intensity.terms)):
+            decays = np.exp(
+                shares @ np.broadcast_to(np.log(found.decays), (len(shares), found.decays.shape[1]))
+            )
+            parts.append((decays, (by_way[..., None] * found.weights).sum(axis=0)))
+        decays = np.sort(max((decays for decays, _ in parts), key=len, default=np.empty(0)))[::-1]
+        weights = np.zeros((len(decays), 2))
+        for own, values in parts:
+            np.add.at(weights, np.abs(np.log(own[:, None] / decays)).argmin(axis=1), values.T)
+        return 1 / decays, weights[:, 0], weights[:, 1]
 
     @cached_property
     def verdict_shares(self) -> dict[str, float]:
@@ -142,7 +153,7 @@ class Reading:
 
     @property
     def fits_poorly(self) -> bool:
-        return self.verdict_shares[POOR] >= 0.2
+        return self.verdict_shares[POOR] >= POOR_SHARE
 
     @cached_property
     def node_events(self) -> np.ndarray:

@@ -6,19 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from chipdask import __version__
-from chipdask.model.summary import MODEL_NAMES
 from chipdask.report.rate_figures import QUANTITIES, has_values, unit_of
 from chipdask.report.reading import Reading
 from chipdask.report.wording import MISSING, as_typed, number, percent, several
 
 MOST_SOURCES = 10
 FEW_GROUPS = 12
-_MODELS = {
-    "chip": "each pair of nodes has its own bursts",
-    "reciprocal": "each pair of nodes has its own bursts and replies, fast and slow",
-    "poisson": "events come at steady rates, without bursts",
-    "bhm": "each pair of groups has bursts, spread evenly over its nodes",
-}
 _DROPPED = {
     "self_loop": "sender and receiver were the same",
     "outside_window": "outside the chosen period",
@@ -130,7 +123,7 @@ def provenance(fit: Reading) -> list[tuple[str, list[str]]]:
         ],
         "Dropped": dropped or ["nothing"],
         "Period": [f"{fit.clock.show(log.start)} to {fit.clock.show(log.end)}"],
-        "Model": [f"{MODEL_NAMES[settings.model]}: {_MODELS[settings.model]}"],
+        "Model": [f"{settings.kind.title}: {settings.kind.description}"],
         "Method": [f"{method}; seed {settings.random_state}; chipdask {__version__}"],
         "Log-likelihood": [f"{likelihood:,.1f}" if math.isfinite(likelihood) else ""],
     }

@@ -8,7 +8,7 @@ from typing import Any
 from chipdask.errors import InputError
 from chipdask.store.redaction import redact
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "model.json"
 REPORT = "report.html"
 

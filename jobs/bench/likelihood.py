@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 import chipdask
-from chipdask.dynamics.counts import count_cells
+from chipdask.dynamics.counts import Counts
 from chipdask.dynamics.hawkes import sum_stream
 from chipdask.dynamics.hawkes_kernels import SPREAD, VALUE
 from chipdask.dynamics.streams import Streams, lay_out
@@ -36,7 +36,7 @@ def compare(path: Path, repeats: int) -> dict[str, float]:
     """Nanoseconds an event for each way, and the values' relative difference."""
     log = shard_log(chipdask.read_events(path))
     labels = np.zeros(log.n_nodes, np.int32)
-    layout = Streams.of(log, labels, count_cells(log, labels, 1), strict=False).layout
+    layout = Streams.of(Counts.of(log, labels), strict=False).layout
     assert layout is not None
     shards, cell = log.engine.fetch_all(log.shards), np.zeros(1, np.int64)
     streams, parameters = [lay_out(shard, layout) for shard in shards], np.array([[MU, M, BETA]])

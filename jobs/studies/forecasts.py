@@ -17,12 +17,13 @@ import numpy as np
 import pandas as pd
 
 from chipdask import DataWarning, read_events, simulate
+from chipdask.anomalies import score_log
+from chipdask.evaluation.ranking import ranking_auc
+from chipdask.forecast import forecast_log
 from chipdask.model.fitting import fit_shards
 from chipdask.model.result import Result
 from chipdask.model.settings import Settings
 from chipdask.shard import ShardedLog, events_until, shard_log, time_of_event
-from chipdask.use.forecast import forecast_log, ranking_auc
-from chipdask.use.score import score_log
 from jobs.bench.workloads import DURATION, workload
 
 Row = dict[str, Any]

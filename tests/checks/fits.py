@@ -5,11 +5,10 @@ import pandas as pd
 
 from chipdask import read_events
 from chipdask.checks import run_checks
-from chipdask.dynamics.rates import Rates
+from chipdask.dynamics.counts import Counts
 from chipdask.matrix import count_matrix
 from chipdask.shard import shard_log
-from chipdask.use.cascades import World
-from chipdask.use.simulate import Simulation
+from tests.rates import Rates
 
 
 def chip(mu, m, beta, k=1, undirected=False, merged=False):
@@ -39,8 +38,10 @@ class Log:
     @classmethod
     def drawn(cls, rates, n_nodes, duration, seed=0):
         blocks = pd.Series(np.arange(n_nodes) % rates.n_blocks)
-        events = Simulation(blocks, World(rates, blocks.to_numpy(), duration), seed).to_pandas()
+        events = rates.draw(blocks, duration, seed)
         return cls(events, rates.n_blocks, duration, rates.undirected)
 
     def check(self, rates, seed=0):
-        return run_checks(self.log, self.matrix, self.labels, rates, seed)
+        intensity = rates.intensity(self.labels)
+        counts = Counts.of(self.log, self.labels, intensity.pairs)
+        return run_checks(intensity, counts, self.matrix, seed)

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import chipdask
-from chipdask.dynamics.rates import Rates
 from tests.checks.fits import Log, chip, poisson, reciprocal
+from tests.rates import Rates
 
 K, DURATION = 10, 1000
 SETTINGS = {

@@ -126,7 +126,6 @@ def test_a_sample_keeps_thin_block_pairs_and_ignores_the_sharding(monkeypatch, m
     assert sampled.waits["observed"].sum() == pytest.approx(len(whole.events), rel=0.1)
 
     monkeypatch.setattr(build, "count_shards", lambda *_: 7)
-    monkeypatch.setattr(residuals, "PASS_WIDTH", 3)
     split = Log(whole.events.sample(frac=1, random_state=0), 2, 1000)
     assert len(split.log.shards) == 7
     for name, table in vars(split.check(rates)).items():

@@ -108,6 +108,7 @@ assert not {{"dask", "pandas", "numba", "numpy"}} & set(sys.modules)
 
 def test_the_public_surface_is_deliberate():
     assert set(chipdask.__all__) == {
+        "Adaptive",
         *("BHM", "CHIP", "Poisson", "Reciprocal", "EventLog", "Simulation"),
         *("evaluate", "load", "read_events", "simulate", "plots", "theory"),
         *("ChipdaskError", "DataWarning", "InputError"),

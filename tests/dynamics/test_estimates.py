@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 
 import chipdask
 from chipdask.dynamics import newton_kernels, streams
-from chipdask.dynamics.rates import Rates
 from tests.dynamics import oracle
+from tests.rates import Rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::chipdask.DataWarning")
 
@@ -58,7 +58,7 @@ def test_joining_streams_and_dealing_out_rows_change_nothing(kind, monkeypatch):
     events = log.to_pandas()
     plain = kind().fit(events, blocks=log.blocks)
     monkeypatch.setattr("chipdask.shard.build.count_shards", lambda *_: 9)
-    monkeypatch.setattr(streams, "HEAVY_CELL", 0)
+    monkeypatch.setattr(streams, "HEAVY", 0)
     with dask.config.set(num_workers=3):
         spread = kind().fit(events, blocks=log.blocks)
     pd.testing.assert_frame_equal(spread.block_pairs_, plain.block_pairs_, rtol=1e-6)

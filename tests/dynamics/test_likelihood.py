@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,13 +7,12 @@ import pytest
 
 import chipdask
 from chipdask.dynamics import hawkes, hawkes_kernels, reciprocal, streams
-from chipdask.dynamics.counts import count_cells
-from chipdask.dynamics.estimates import Estimates, square
-from chipdask.dynamics.models import log_likelihood
-from chipdask.dynamics.rates import Rates
+from chipdask.dynamics.counts import Counts
 from chipdask.dynamics.streams import Streams
+from chipdask.intensity import trace_kernels
 from chipdask.shard import build, shard_log
 from tests.dynamics import oracle
+from tests.rates import Rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::chipdask.DataWarning")
 
@@ -33,7 +33,7 @@ def prepared(seed, undirected):
     log = shard_log(chipdask.read_events(events), undirected)
     k = min(int(rng.integers(1, 4)), log.n_nodes)
     labels = rng.permutation(np.arange(log.n_nodes) % k)
-    return events, rng, log, labels, count_cells(log, labels, k)
+    return events, rng, log, labels, Counts.of(log, labels)
 
 
 @pytest.fixture(autouse=True)
@@ -53,14 +53,15 @@ def test_one_decay_equals_the_obvious_likelihood(seed, model, method, undirected
         rng.random(cells),
         10 ** rng.uniform(-4, 4, cells),
     )
-    rates = Rates.of_chip(*(square(x, counts) for x in (mu, m, beta)), undirected)
-    fit = Estimates({"mu": mu, "m": m, "beta": beta, "n_pairs": counts.pairs}, rates, 0.0)
+    rates = Rates.of_chip(*(counts.table.square(x) for x in (mu, m, beta)), undirected)
+    intensity = replace(rates, merged=model == "bhm").intensity(labels)
     named = pd.Series(labels, log.ids)
     if model == "bhm":
         expected = oracle.merged(events, named, rates)
     else:
         expected = oracle.by_pair(events, named, rates, strict=method == "robust").sum()
-    assert log_likelihood(log, labels, counts, fit, model, method) == pytest.approx(expected, 1e-11)
+    found = intensity.log_likelihood(intensity.given(log), ties_excite=method == "paper")
+    assert found == pytest.approx(expected, 1e-11)
 
 
 @pytest.mark.parametrize("undirected", [False, True])
@@ -75,9 +76,10 @@ def test_the_bank_equals_the_obvious_likelihood(seed, undirected):
         own,
         reply * (not undirected),
     )
-    rates = Rates(*(square(x, counts) for x in parts), undirected)
+    rates = Rates(*(counts.table.square(x) for x in parts), undirected)
     expected = oracle.by_pair(events, pd.Series(labels, log.ids), rates).sum()
-    found = reciprocal.reciprocal_log_likelihood(log, labels, counts, rates)
+    intensity = rates.intensity(labels)
+    found = intensity.log_likelihood(intensity.given(log))
     assert found == pytest.approx(expected, 1e-11)
 
 
@@ -90,10 +92,10 @@ def test_the_bank_equals_the_obvious_likelihood(seed, undirected):
 def test_a_fit_reports_the_likelihood_of_its_parameters(seed, held, method, kind, monkeypatch):
     monkeypatch.setattr(streams, "HELD_EVENTS", 10**6 * held)
     monkeypatch.setattr(streams, "SAMPLE_EVENTS", 50)
-    monkeypatch.setattr(streams, "SAMPLE_EVENTS_PER_CELL", 50)
+    monkeypatch.setattr(streams, "SAMPLE_EVENTS_EACH", 50)
     events, _ = random_log(seed)
     model = kind(method=method).fit(events, blocks=pd.Series(np.arange(9) % 2))
-    rates = model._result.rates
+    rates = Rates.of(model._result)
     if kind is chipdask.BHM:
         expected = oracle.merged(events, model.labels_, rates)
     else:
@@ -108,7 +110,7 @@ def test_slopes_curvature_and_spread_match_differences(seed, replies):
     events, _ = random_log(seed)
     log = shard_log(chipdask.read_events(events))
     labels, cell = np.zeros(log.n_nodes, int), np.zeros(1, int)
-    laid = Streams.of(log, labels, count_cells(log, labels, 1), strict=not replies, replies=replies)
+    laid = Streams.of(Counts.of(log, labels), replies=replies)
     if replies:
         surface, start = reciprocal.Surface(laid, np.array([0.1, 3.0])), [-3, 0.2, 0.1, 0.1, 0.05]
         at = surface.at
@@ -144,5 +146,5 @@ def test_slopes_curvature_and_spread_match_differences(seed, replies):
 
 def test_the_vector_exponential_matches_the_librarys():
     for x in np.concatenate([[0, 1e-300], np.geomspace(1e-12, 199.9, 3000)]):
-        assert hawkes_kernels.fade(x) == pytest.approx(math.exp(-x), rel=2e-14, abs=0)
-    assert hawkes_kernels.fade(hawkes_kernels.FADED) == 0
+        assert trace_kernels.fade(x) == pytest.approx(math.exp(-x), rel=2e-14, abs=0)
+    assert trace_kernels.fade(trace_kernels.FADED) == 0

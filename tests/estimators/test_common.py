@@ -107,7 +107,7 @@ def test_the_largest_component_can_be_kept_alone():
         ({"n_blocks": 2.5}, "whole number"),
         ({"n_blocks": 25}, "25 blocks among 24 nodes"),
         ({"method": "fast"}, "robust, paper"),
-        ({"matrix": "binary"}, "--method paper"),
+        ({"matrix": "binary"}, "method='paper'"),
     ],
 )
 def test_bad_settings_are_named(options, message):
@@ -126,4 +126,4 @@ def test_the_summary_shows_unix_times_as_dates_and_says_so():
     events = two_teams().to_pandas()
     assert "1970" not in chipdask.CHIP(2).fit(events).summary()
     summary = chipdask.CHIP(2).fit(events.eval("time = time + 1704067200")).summary()
-    assert "2024-01-01 00:00:" in summary and "shown as seconds since 1970" in summary
+    assert "2024-01-01 00:00:" in summary and "taken as seconds since 1970" in summary

@@ -38,7 +38,7 @@ def assert_same(found, expected, tolerance=1e-6):
 @pytest.mark.parametrize("name", MODELS)
 def test_row_order_and_partitions_change_nothing(name, events, monkeypatch):
     monkeypatch.setattr(streams, "SAMPLE_EVENTS", 1000)
-    monkeypatch.setattr(streams, "SAMPLE_EVENTS_PER_CELL", 500)
+    monkeypatch.setattr(streams, "SAMPLE_EVENTS_EACH", 500)
     expected = answer(name, dd.from_pandas(events, npartitions=1))
     shuffled = events.sample(frac=1, random_state=0, ignore_index=True)
     assert_same(answer(name, shuffled), expected)

@@ -9,6 +9,7 @@ from chipdask.model.renumbering import renumber
 from chipdask.model.settings import Settings
 from chipdask.read import read_events
 from tests.job.lakes import planted_log
+from tests.rates import Rates
 
 
 @pytest.mark.parametrize(("model", "undirected"), [("reciprocal", False), ("chip", True)])
@@ -20,7 +21,9 @@ def test_only_the_numbers_change(model, undirected):
     for column in ("n_events", "mu", "m"):
         np.testing.assert_array_equal(moved.matrix(column), result.matrix(column)[both])
     for name in ("mu", "own", "reply", "decays"):
-        np.testing.assert_array_equal(getattr(moved.rates, name), getattr(result.rates, name)[both])
+        np.testing.assert_array_equal(
+            getattr(Rates.of(moved), name), getattr(Rates.of(result), name)[both]
+        )
     pairs = ["sender_block", "receiver_block"]
     pd.testing.assert_frame_equal(moved.block_pairs[pairs], result.block_pairs[pairs])
     assert moved.checks.residuals["n_events"].tolist() == moved.block_pairs["n_events"].tolist()

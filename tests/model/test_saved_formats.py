@@ -59,5 +59,7 @@ def test_it_still_gives_a_report(folder, tmp_path):
 @pytest.mark.parametrize("name", ["chip", "reciprocal", "poisson"])
 @pytest.mark.parametrize("version", sorted(SAVED.iterdir()), ids=lambda path: path.name)
 def test_it_still_forecasts(version, name):
-    volumes = chipdask.load(version / name).forecast_volumes(version / "events.csv", "20d")
-    assert volumes["expected"].sum() == pytest.approx(len(pd.read_csv(version / "events.csv")), 0.3)
+    volumes = chipdask.load(version / name).forecast_volumes(version / "events.csv", "5d")
+    assert 4 * volumes["expected"].sum() == pytest.approx(
+        len(pd.read_csv(version / "events.csv")), 0.3
+    )

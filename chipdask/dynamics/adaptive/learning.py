@@ -1,0 +1,202 @@
+"""Which terms a history has earned, and their weights.
+
+Each candidate is fitted to the earlier events and judged on the later ones. What is kept is then
+fitted to all.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chipdask.dynamics.adaptive import samples, week
+from chipdask.dynamics.adaptive.design import ALL, EARLY, Design, blank_terms
+from chipdask.dynamics.adaptive.samples import Sample
+from chipdask.dynamics.adaptive.weights import Weights
+from chipdask.engine.threads import one_thread
+from chipdask.errors import option
+from chipdask.intensity import History, Intensity, Rhythm, Term
+from chipdask.intensity.rhythm import assumed_unit, with_assumed_unit
+from chipdask.intensity.terms.new_contacts import NewContacts
+
+TRIAL_EVENTS = 40_000
+"""Enough to tell a gain of about 0.01 an event, below which a term is not worth its cost."""
+FINAL_EVENTS = 400_000
+"""It bounds the design at 200 MB. The shared weights need far fewer; the nodes' factors gain."""
+FEWEST_EVENTS = 100
+LATE_SHARE = 0.2
+CLEAR, LIKELY = 3.0, 1.0
+"""In standard errors: the gain that it takes to leave the given model at all, and then for each
+part to be kept."""
+OVERWHELMING = 40.0
+"""Or this gain in the fit to all of the sample. On logs that follow CHIP, it stays under 15."""
+STRENGTHS = (1.0, 0.5)
+"""Powers of the counted rhythm. A weaker one does better where a few bursts made its peaks."""
+PRIORS = (30.0, 8.0)
+"""In events: the pulls on the nodes' factors that are tried, beside having no factors."""
+FIRST_PASSES, MORE_PASSES = 40, 14
+
+
+@dataclass(frozen=True)
+class Learnt:
+    intensity: Intensity
+    history: History
+    """On the new intensity's clock. Its nodes are all the present ones of the given history."""
+    notes: tuple[str, ...]
+    """What was assumed and what was left out, with options still to be spelled."""
+    weights: Weights | None = None
+    """The fit behind the intensity, unless that is the given one unchanged."""
+
+
+def learn(given: Intensity, history: History, until: float) -> Learnt:
+    """`given`, reweighted and with what the events before the offset `until` show beyond it."""
+    own = np.where(history.nodes.present, np.arange(len(history.nodes)), -1)
+    flat = replace(history, nodes=replace(history.nodes, fitted=own))
+    n_events = float(flat.everyone(np.array([until]), np.empty(0))[0, 0]) / (
+        1 + given.pairs.undirected
+    )
+    sample = Sample.of(flat, until, max(n_events, 1), TRIAL_EVENTS)
+    time = sample.events.time
+    split = time[int((1 - LATE_SHARE) * len(time))] if len(time) >= FEWEST_EVENTS else -np.inf
+    if not len(time) or split <= time[0]:
+        return Learnt(given, history, ("The history is too short to learn any further terms.",))
+    with one_thread():
+        trial = _Trial(
+            given, flat, sample, samples.choose_decays(flat, until, n_events), split, until
+        )
+        fit, rhythm, notes = trial.best()
+        if fit is None:
+            return Learnt(given, history, notes)
+        sample = Sample.of(flat, until, n_events, FINAL_EVENTS)
+        fit = trial.final(fit, rhythm, sample)
+    design, on = fit.design, [t for t in range(len(fit.design.terms)) if fit.is_on(t)]
+    terms = tuple(design.term_with(t, fit.values, fit.factors.get(t)) for t in on)
+    intensity = Intensity(flat.nodes.labels, given.pairs, terms, rhythm)
+    return Learnt(intensity, design.history, notes, fit)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    given: Intensity
+    history: History
+    sample: Sample
+    decays: np.ndarray
+    split: float
+    until: float
+
+    def best(self) -> tuple[Weights | None, Rhythm, tuple[str, ...]]:
+        """The early fit of the terms worth keeping, or None if the given model does as well."""
+        terms = self._terms(self.split)
+        flat = self._first_fit(terms, Rhythm())
+        fit, rhythm, note = self._with_rhythm(flat, terms)
+        alone = ~np.isin(flat.design.term_of, np.arange(len(self.given.terms)))
+        given = flat.without(alone).fitted(EARLY, MORE_PASSES)
+        if not _helps(fit, given, CLEAR) and not _overturns(fit, given):
+            useless = "No further term predicted the late events better, so none is used."
+            return None, Rhythm(), (*note, useless)
+        dropped: list[str] = []
+        for name, columns in _optional_parts(fit.design):
+            if fit.values @ columns:
+                rest = fit.without(columns).fitted(EARLY, MORE_PASSES)
+                if not _helps(fit, rest, LIKELY):
+                    fit, dropped = rest, [*dropped, name]
+        named = ", ".join(name.replace("_", " ") for name in dropped)
+        off = [f"Switched off, as they did not help on late events: {named}."] if dropped else []
+        return fit, rhythm, (*note, *off)
+
+    def final(self, trial: Weights, rhythm: Rhythm, sample: Sample) -> Weights:
+        """Choose the pull on the nodes' factors on a larger sample, and fit to all of it."""
+        terms = self._terms(self.until)
+        if not trial.values @ _affinity_columns(trial.design):
+            terms = self._terms(None)
+        design = Design.of(self._on_clock(rhythm), sample, terms, self.split, self.until)
+        fit = Weights(design, _carried_over(trial, design)).fitted(EARLY, MORE_PASSES // 2)
+        best, chosen = fit, None
+        for prior in PRIORS:
+            fit = fit.fitted(EARLY, MORE_PASSES, prior)
+            if not _helps(fit, best, 0 if chosen else LIKELY):
+                break
+            best, chosen = fit, prior
+        return best.fitted(ALL, FIRST_PASSES, chosen)
+
+    def _with_rhythm(
+        self, flat: Weights, terms: list[Term]
+    ) -> tuple[Weights, Rhythm, tuple[str, ...]]:
+        log = self.history.log
+        clock = with_assumed_unit(log.clock, log.start, min(self.until, log.end))
+        if clock.timestamp(log.start) is None:
+            advice = f"say what the times count with {option('time_unit')}"
+            return flat, Rhythm(), (f"The times have no unit, so the rhythm is flat; {advice}.",)
+        unit = assumed_unit(log.clock, log.start, min(self.until, log.end))
+        assumed = f"For the rhythm, times were taken as {unit} since 1970."
+        notes = (assumed,) if unit else ()
+        best, rhythm = (
+            flat,
+            Rhythm(timezone=clock.timezone, seconds_per_unit=clock.seconds_per_unit),
+        )
+        early, whole = week.profiles(
+            self.history, rhythm.warp(clock, log.start), [self.split, self.until]
+        )
+        for strength in STRENGTHS if np.ptp(early) > 0 else ():
+            fit = self._first_fit(terms, replace(rhythm, profile=_raised(early, strength)))
+            if _helps(fit, best, LIKELY):
+                best, rhythm = fit, replace(rhythm, profile=_raised(whole, strength))
+        useless = "A weekly rhythm did not help on late events, so it is flat."
+        return best, rhythm, (*notes, *[useless] * rhythm.flat)
+
+    def _terms(self, until: float | None) -> list[Term]:
+        """With the blocks' affinity as the events before `until` show it, or with none."""
+        nodes = self.history.nodes
+        affinity = np.ones(nodes.pairs.n_rows), np.zeros(len(nodes), bool)
+        if until is not None:
+            affinity = samples.affinity(self.history, until)
+        return [*self.given.terms, *blank_terms(nodes, self.decays, *affinity)]
+
+    def _on_clock(self, rhythm: Rhythm) -> History:
+        log = self.history.log
+        return replace(self.history, warp=rhythm.warp(log.clock, log.start))
+
+    def _first_fit(self, terms: list[Term], rhythm: Rhythm) -> Weights:
+        design = Design.of(self._on_clock(rhythm), self.sample, terms, self.split, self.until)
+        return Weights.even(design).fitted(EARLY, FIRST_PASSES)
+
+
+def _helps(fit: Weights, other: Weights, errors: float) -> bool:
+    """By that many standard errors, and as many nats, lest two fits differ surely but by
+    nothing."""
+    gain, error = fit.gain_over(other)
+    return gain > errors * max(error, 1 / fit.design.sample.fraction)
+
+
+def _overturns(fit: Weights, other: Weights) -> bool:
+    """A change that came with the late events can only be seen by fitting to them too."""
+    first, second = (each.fitted(ALL, FIRST_PASSES).log_likelihood() for each in (fit, other))
+    return (first - second) * fit.design.sample.fraction > OVERWHELMING
+
+
+def _raised(profile: np.ndarray, power: float) -> np.ndarray:
+    return profile**power / (profile**power).mean()
+
+
+def _affinity_columns(design: Design) -> np.ndarray:
+    columns, term = np.zeros(len(design.term_of), bool), design.terms[-1]
+    assert isinstance(term, NewContacts)
+    if term.trusted.any():
+        columns[-1 - len(term.decays) : -1] = True
+    return columns
+
+
+def _optional_parts(design: Design) -> list[tuple[str, np.ndarray]]:
+    """The given terms go first, as the learnt ones can mostly stand in for them. New contacts
+    always stay, as they give every pair a rate and follow the whole log's level."""
+    terms = [(term.name, design.term_of == number) for number, term in enumerate(design.terms)]
+    return [*terms[:-1], ("the blocks' affinity", _affinity_columns(design))]
+
+
+def _carried_over(trial: Weights, design: Design) -> np.ndarray:
+    """A trial's weights as a start in another design, whose affinity may have come or gone."""
+    values = Weights.even(design).values
+    values[~_affinity_columns(design)] = trial.values[~_affinity_columns(trial.design)]
+    before, now = trial.values[_affinity_columns(trial.design)], _affinity_columns(design)
+    if len(before) == now.sum():
+        values[now] = before
+    return values

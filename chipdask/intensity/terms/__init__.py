@@ -1,0 +1,1 @@
+"""The terms that the models are made of, a module each."""

@@ -1,1 +1,0 @@
-"""What is done with models: evaluate, simulate, forecast and score."""
