@@ -5,7 +5,7 @@ more than chance explains, a forecast follows their recent level, and its interv
 spread. On a log that follows the model, neither changes anything.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,15 +77,18 @@ class Replay:
     @cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray]:
         """Some times up to the window's start, and the events over those expected before each."""
-        edges, observed, due = self._windows(self.past / LEVEL_WINDOWS, LEVEL_WINDOWS)
+        length, undirected = self.past / LEVEL_WINDOWS, self.window.history.log.undirected
+        edges, observed, due = self._windows(length, LEVEL_WINDOWS)
+        cascade = replace(self.window.growth, constant=1.0).totals(length, undirected)[-1:] / length
+        if not _spread(observed, due, cascade**2)[0]:
+            return edges, np.ones(len(edges))
         # A little of an average window's worth keeps a quiet spell from zeroing the forecast.
-        levels, prior, steady = [np.ones(len(edges))], 0.1 * due.mean(), np.ones(1)
+        levels, prior = [], 0.1 * due.mean()
         for recall in RECALLS:
             weights = np.tril(recall ** np.abs(np.subtract.outer(*[np.arange(len(due))] * 2)))
             seen, owed = weights @ observed, weights @ due
             levels.append(np.append(1, (seen + prior) / (owed + prior)))
-        fits = np.array([_spread(observed, due * level[:-1], steady)[1] for level in levels])
-        return edges, levels[np.argmax(fits - EVIDENCE * (np.arange(len(fits)) > 0))]
+        return edges, max(levels, key=lambda x: _spread(observed, due * x[:-1], cascade**2)[1])
 
     def _windows(self, length: float, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The edges of the last n windows, their events, and those due at the start of each."""
