@@ -152,7 +152,7 @@ class BlockFinder:
             # One side may have more blocks than the matrix has vectors, if the other has fewer.
             n_clusters = min(k * (1 + 2 * matrix.two_sided), n)
             rows = regular_embedding([(spectra[view], k)])
-            (start,) = rough_clusters(matrix, rows, n_clusters, self.seed, 1)
+            start = rough_clusters(matrix, rows, n_clusters, self.seed, 1)[0].labels
         shown = {view: min(spectrum.n_outliers, first) for view, spectrum in spectra.items()}
         blurred = 1 + matrix.two_sided < shown["presence"] < shown.get("volume", 0)
         weighting = Weighting.of(matrix, blurred).suited_to(without_gaps(2 * start + matrix.sides))

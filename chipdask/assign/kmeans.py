@@ -1,5 +1,7 @@
 """k-means over a chunked embedding: restarts on a sample, then one finish over all rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from chipdask.assign import lloyd
@@ -29,14 +31,14 @@ def cluster_rows(matrix: CountMatrix, rows: list[Step], k: int, seed: int) -> np
 
 def rough_clusters(
     matrix: CountMatrix, rows: list[Step], k: int, seed: int, most: int
-) -> list[np.ndarray]:
+) -> list[Clustering]:
     """Up to `most` local optima, the best first, as starts for a refinement that finishes them."""
     with stage("kmeans"):
         rows, fits = _restart(matrix, rows, k, seed, ROUGH_RESTARTS)
         # Rounded, so that restarts which found the same optimum count once.
         distinct = {f"{fit.inertia:.3e}": fit for fit in reversed(fits)}
         fits = sorted(distinct.values(), key=lambda fit: fit.inertia)[:most]
-        return [_all_rows(matrix, rows, fit, polish=False) for fit in fits]
+        return [replace(fit, labels=_all_rows(matrix, rows, fit, polish=False)) for fit in fits]
 
 
 def _all_rows(matrix: CountMatrix, rows: list[Step], fit: Clustering, polish: bool) -> np.ndarray:

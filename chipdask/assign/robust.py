@@ -24,6 +24,8 @@ FULL = 0.75
 """With more than this share of pairs active, a Poisson model would overrate the few silent ones."""
 SAME_START = 0.02
 """Starts that differ in less than this share of the nodes would end in the same place."""
+APART = 0.3
+"""Unit rows of two blocks are about orthogonal, and the halves of one have a product near 1."""
 AS_GOOD = 0.95
 """An earlier run's blocks, once refined, are kept if they gain this share of what the best do."""
 
@@ -59,7 +61,7 @@ def robust_blocks(
     hidden = max(*shown.values(), turning + 1) < k
     if hidden:
         rows = degree_embedding(matrix, spectra[0], max(shown[ranked[0]], 1))
-        starts += rough_clusters(matrix, rows, k, seed, 1)
+        starts.append(rough_clusters(matrix, rows, k, seed, 1)[0].labels)
     with stage("refine"):
         results = matrix.run_each(refine, _distinct(starts, k), model, seed)
         # Rounded, so that of equal results the first wins on any machine.
@@ -91,10 +93,20 @@ def _starts(
 ) -> list[np.ndarray]:
     """k-means with k clusters, and with more that are then joined."""
     rows = matrix.engine.hold(rows)
-    starts = rough_clusters(matrix, rows, k, seed, most)
+    fits = rough_clusters(matrix, rows, k, seed, most)
+    starts = [fit.labels for fit in fits]
+    if matrix.n_entries * k > REGROUP_WORK and _apart(fits[0].centres):
+        return starts
     more = min(k + min(max(k, 6), 20), matrix.n_nodes)
     surplus = rough_clusters(matrix, rows, more, seed, most)
-    return starts + [merge_blocks(matrix, model, labels, k) for labels in surplus]
+    return starts + [merge_blocks(matrix, model, fit.labels, k) for fit in surplus]
+
+
+def _apart(centres: np.ndarray) -> bool:
+    """Whether no block was cut in two, so that no two were lumped either."""
+    return bool(
+        (centres @ centres.T - np.diag(np.einsum("ij,ij->i", centres, centres))).max() < APART
+    )
 
 
 def _regroup(

@@ -86,7 +86,8 @@ def regular_spectrum(
     diagonal has singular values above 1. So one SVD gives the embedding and the number of blocks.
 
     With `search`, only the vectors above the noise are wanted, up to `n_vectors` of them. If
-    there are more than that, a `hasty` search leaves them rough.
+    there are more than that, a `hasty` search leaves them rough, and in a large log it does not
+    wait for faint ones.
     """
     n, entries = matrix.n_nodes, matrix.entries
     weights = VIEWS[view](matrix.forward, matrix.backward)
@@ -113,11 +114,19 @@ def regular_spectrum(
         small = matrix.n_entries * factor_width(n_vectors) <= 16 * SMALL_MATRIX
         tolerance, most = (0.003, 80) if small else (0.03, 30)
         if not search:
-            svd = truncated_svd(operator, Goal(n_vectors, tolerance, most), seed)
+            svd = truncated_svd(operator, Goal(n_vectors, tolerance, most, content=not small), seed)
             return Spectrum(view, svd, noise, threshold)
         wanted, patience = min(n_vectors, 12), int((4 if small else 2) * np.log(n))
         while True:
-            goal = Goal(wanted, tolerance, most, threshold, patience, hasty or wanted < n_vectors)
+            goal = Goal(
+                wanted,
+                tolerance,
+                most,
+                threshold,
+                patience,
+                hasty or wanted < n_vectors,
+                hasty and not small,
+            )
             spectrum = Spectrum(view, truncated_svd(operator, goal, seed), noise, threshold)
             if min(spectrum.n_outliers, n_vectors) <= wanted or len(spectrum.svd.values) == n:
                 return spectrum

@@ -17,6 +17,8 @@ from chipdask.engine import Step, call, total
 EXACT_NODES = 384
 """Up to here, or when most vectors are wanted, one cycle from the identity gives the answer."""
 MOST_DEGREE = 16
+FAR, LENIENCE = 1.5, 5
+"""A vector's error is about its residual over its gap to the noise, so a wide gap allows more."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Goal:
     """...so allow this long for one to rise out of the rest."""
     hasty: bool = False
     """Whether to stop, however rough the vectors, once more than are wanted are above it."""
+    content: bool = False
+    """Whether to wait for no more to rise once two have, and to take vectors that stand far above
+    the noise at `LENIENCE` times the tolerance."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,8 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         products = 0
         if operator.noise:  # Such an operator's values end near 1.
             products = _safe_degree(operator, np.array([1 / operator.noise]), np.array([n**-0.5]))
+            # In a large log they seldom pass 1/2, and a check costs as much as two more degrees.
+            products += 2 * (goal.content and products < 6)
             first = times(operator, operator.weights, factor, width, 1 / operator.noise)
             factor = _chebyshev(operator, factor, first, width, range(1, products), operator.noise)
 
@@ -89,9 +96,11 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         floor = values[0] ** 2 * 100 * np.finfo(operator.weights.dtype).eps / goal.tolerance
         residual = np.sqrt(miss) / np.maximum(values**2, max(floor, np.finfo(float).tiny))
         wanted = max(1, min(goal.n_vectors, int((values > goal.above).sum())))
-        worst = residual[:wanted].max() / goal.tolerance
+        far = goal.content and values[wanted - 1] > FAR * operator.noise
+        worst = residual[:wanted].max() / (goal.tolerance * (LENIENCE if far else 1))
+        patience = 0 if goal.content and wanted > 1 else goal.least_products
         converged = exact or not values[0] or (rotation.rank == width and worst <= 1)
-        if exact or (converged and products >= goal.least_products):
+        if exact or (converged and products >= patience):
             break
         crowded = goal.hasty and (values > goal.above).sum() > goal.n_vectors
         if products >= goal.most_products or not values[0] or crowded:
@@ -103,7 +112,7 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
 
         cutoff = max(values[-1], min(operator.noise, 0.9 * values[wanted - 1]), values[0] * 1e-9)
         speed = np.arccosh(max(values[wanted - 1] / cutoff, 1.001))
-        needed = max(np.log(4 * max(worst, 1)) / speed, goal.least_products - products)
+        needed = max(np.log(4 * max(worst, 1)) / speed, patience - products)
         degree = _safe_degree(operator, values / cutoff, residual)
         degree = max(2, min(degree, 2 * int(np.ceil(needed / 2)), goal.most_products - products))
         # The check has already paid for the filter's first two products.

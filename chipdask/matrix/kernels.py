@@ -138,9 +138,9 @@ def within(
                 kept += groups[column[entry]] == group
             rows += 1
             new_starts[rows] = kept
-    renamed = np.empty(kept, column.dtype)
-    for entry in range(kept):
-        renamed[entry] = before[new_column[entry]]
+    renamed = new_column[:kept].copy()
+    for entry in range(kept if before[-1] < len(groups) else 0):
+        renamed[entry] = before[renamed[entry]]
     return new_starts[: rows + 1], renamed, new_kind[:kept].copy()
 
 

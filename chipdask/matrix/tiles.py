@@ -112,6 +112,8 @@ class CountMatrix:
 
     def block_sums(self, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
         """(2, k, k): the sums over each block pair of two values per kind, given as (kinds, 2)."""
+        if k == 1:
+            return (self.entries @ values).reshape(2, 1, 1)
         shared = share(compact(labels, k))
         sums = [call(_block_sums, tile, shared, k, values) for tile in self.tiles]
         return np.moveaxis(self.engine.fetch(total(sums)), 2, 0)
@@ -122,7 +124,8 @@ class CountMatrix:
         Its `entries` are still those of the whole matrix.
         """
         before = np.append(0, np.cumsum(groups >= 0))
-        shared = share(groups.astype(np.int32)), share(before.astype(np.uint32))
+        narrow = groups.astype(np.int16 if groups.max() < 2**15 else np.int32)
+        shared = share(narrow), share(before.astype(np.uint32))
         rows = before[self.first_rows]
         kept = [tile for tile, n_rows in zip(self.tiles, np.diff(rows), strict=True) if n_rows]
         tiles = self.engine.hold([call(_within, tile, *shared) for tile in kept])

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.sparse.csgraph import connected_components
 
+from chipdask.engine import call
+from chipdask.errors import InputError
 from chipdask.matrix import build, largest_component
 from tests.matrix.tiling import tiled
 from tests.shard.frames import dense_counts, random_frame, sharded
@@ -40,6 +44,32 @@ def test_the_matrix_and_its_sums_equal_pandas(seed, kind, n_tiles, undirected):
     members, values = np.eye(4)[labels], np.column_stack([matrix.forward, matrix.forward > 0])
     expected = [members.T @ table @ members for table in (counts, counts > 0)]
     np.testing.assert_array_equal(matrix.block_sums(labels, 4, values), expected)
+
+
+def test_a_row_counts_as_the_events_that_it_stands_for():
+    frame = random_frame(0, n_nodes=60, n_events=3000)
+    log = sharded(frame, 2)
+
+    def counted(each):
+        def with_counts(shard):
+            return replace(shard, count=np.full(len(shard.time), float(each)))
+
+        return tiled(replace(log, shards=[call(with_counts, shard) for shard in log.shards]), 3)
+
+    matrix = counted(1000)
+    np.testing.assert_array_equal(
+        dense(matrix, matrix.forward), 1000 * dense_counts(frame, log.ids)
+    )
+    with pytest.raises(InputError, match="One pair has"):
+        counted(2**31)
+
+
+def test_the_part_within_groups_drops_other_nodes_and_entries():
+    matrix = tiled(sharded(random_frame(0, n_nodes=60, n_events=3000)), 6)
+    groups = np.where(np.arange(matrix.n_nodes) < 25, -1, np.arange(matrix.n_nodes) % 4 - 1)
+    expected = dense(matrix, matrix.forward) * (groups[:, None] == groups)
+    part, kept = matrix.within(groups), groups >= 0
+    np.testing.assert_array_equal(dense(part, part.forward), expected[kept][:, kept])
 
 
 def test_tiles_begin_on_bands_of_many_rows(monkeypatch):
