@@ -7,12 +7,11 @@ from scipy.special import betaln
 
 from chipdask.assign import pair_kernels
 from chipdask.assign.description import FEW_BLOCKS, Description
+from chipdask.assign.hubs import own_hubs
 from chipdask.assign.moves import strongest, without_gaps
 
 NEIGHBOURS = 3
 """Among many blocks, each is tried with this many of its closest, and with theirs."""
-HUB = 2.0
-"""What "far" and "about" mean, as a ratio, in telling a block's own hubs."""
 PACE = 8
 """A round makes at most one costly merge for so many blocks, so the cheapest do come first."""
 
@@ -42,7 +41,7 @@ def merge_rounds(
         # Rounded, so that of equal merges the first wins on any machine.
         losses = np.round(_losses(found, left, right) + (-naming if found.priced else naming), 6)
         if found.priced:
-            losses = np.where(_hubs(found, left, right), np.minimum(losses, -1), losses)
+            losses = np.where(own_hubs(found, left, right), np.minimum(losses, -1), losses)
         chosen = _disjoint(left, right, losses, k)
         n_paying = int((losses[chosen] < 0).sum()) if found.priced else 0
         chosen = chosen[: min(n_paying or max(min(k - most, max(k // PACE, 1)), 0), k - least)]
@@ -88,31 +87,6 @@ def _losses(found: Description, left: np.ndarray, right: np.ndarray) -> np.ndarr
     listed = (starts, other, excess, found.savings.sum(axis=1)[place])
     background = (margins.degree, inside, found.rate * margins.unit)
     return pair_kernels.merge_losses(left, right, *listed, *background, *found.prices)
-
-
-def _hubs(found: Description, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Which merges would give a block back its hubs.
-
-    A hub runs out of partners in a small block and seems to prefer outsiders, which the model can
-    only describe by setting it apart. Such nodes are far busier than the block, tied to it about as
-    its members are and to no other, and no closer to each other.
-    """
-    margins, k = found.margins, found.margins.k
-    block, other, place, _ = found.both_ways()
-    ratio = (1 + found.excess[:, 0] / np.maximum(found.expected, 1e-12))[place]
-    own = np.zeros(k)
-    own[block[block == other]] = ratio[block == other]
-    tied = np.flatnonzero((block != other) & (found.savings[place, 0] > 0) & (ratio > 1))
-    ties = tied[strongest(block[tied], ratio[tied], 2)]
-    is_first = np.diff(block[ties], prepend=-1) > 0
-    runner_up = np.ones(k)
-    runner_up[block[ties[~is_first]]] = ratio[ties[~is_first]]
-    hubs, home, tie = (values[ties[is_first]] for values in (block, other, ratio))
-    activity = margins.degree / margins.sizes
-    busy = (activity[hubs] > HUB * activity[home]) & (tie > HUB * runner_up[hubs])
-    nested = (own[hubs] < HUB * tie) & (tie < HUB * own[home]) & (own[home] < HUB**3 * tie)
-    keys = np.minimum(hubs, home) * k + np.maximum(hubs, home)
-    return np.isin(left * k + right, keys[busy & nested])
 
 
 def _disjoint(left: np.ndarray, right: np.ndarray, losses: np.ndarray, k: int) -> np.ndarray:

@@ -83,11 +83,15 @@ class Description:
     """The background's weight over its exposure."""
     length: float
     """The background's mean mark for length."""
+    silence: float
+    """As `Weighting.silence`."""
     priced: bool = True
     """Whether parameters cost anything."""
 
     @classmethod
-    def of(cls, margins: Margins, keys: np.ndarray, sums: np.ndarray) -> "Description":
+    def of(
+        cls, margins: Margins, keys: np.ndarray, sums: np.ndarray, silence: float
+    ) -> "Description":
         """From the sums of the block pairs with the keys a * k + b, all inside ones among them."""
         k = margins.k
         if k <= FEW_BLOCKS:
@@ -100,7 +104,7 @@ class Description:
         for _ in range(3):  # What stands out is no part of the background, which then falls.
             rate, length = background(margins, sums[apart].sum(axis=0), exposure[apart].sum())
             excess = excess_over(sums, rate * exposure, length)
-            found = cls(margins, a, b, excess, rate, length)
+            found = cls(margins, a, b, excess, rate, length, silence)
             apart = (a == b) | ((found.savings[:, 0] > 0) & (excess[:, 0] > 0))
         return found
 
@@ -110,15 +114,20 @@ class Description:
         return self.rate * self.margins.exposure(self.a, self.b)
 
     @property
-    def prices(self) -> tuple[float, float]:
-        """What it costs to point out a pair of two blocks, and `PER_LOG`."""
-        return (float(np.log(self.margins.k)), PER_LOG) if self.priced else (0.0, 0.0)
+    def over_chance(self) -> np.ndarray:
+        """Each listed block pair's weight, less what it would have with no blocks."""
+        return self.excess[:, 0] + self.expected * (1 - 1 / self.rate)
+
+    @property
+    def prices(self) -> tuple[float, pair_kernels.Rules]:
+        """What it costs to point out a pair of two blocks, and the other rules of saving."""
+        return self.priced * float(np.log(self.margins.k)), (self.priced * PER_LOG, self.silence)
 
     @cached_property
     def savings(self) -> np.ndarray:
         """(block pairs, 3): the nats that each one's own rate and marks save, or 0."""
-        price, per_log = self.prices
-        return pair_kernels.savings(self.excess, self.expected, price * (self.a != self.b), per_log)
+        price, rules = self.prices
+        return pair_kernels.savings(self.excess, self.expected, price * (self.a != self.b), rules)
 
     @property
     def explained(self) -> float:

@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from chipdask.assign.description import Description
 from chipdask.assign.moves import strongest, without_gaps
 from chipdask.assign.weighting import Weighting
-from chipdask.embed.subgraphs import N_VECTORS, cut_subgraphs, subgraph_spectra
+from chipdask.embed.kernels import LANES
+from chipdask.embed.subgraphs import N_VECTORS, cut_subgraphs, profile_spectra, subgraph_spectra
 from chipdask.matrix import CountMatrix
 
 CLEAR = 1.05
@@ -32,7 +33,10 @@ def divide_blocks(
 ) -> np.ndarray:
     """Labels with the `chosen` blocks cut along each vector that stands out, and along the
     first `bold` in any case. Fewer vectors are used if there would be over `most` blocks."""
-    subgraph = _with_closest(found)
+    k = found.margins.k
+    links = sparse.coo_array((np.ones(k), (np.arange(k), _closest(found))), (k, k))
+    subgraph = connected_components(links, directed=False)[1]
+    # A block that favours another has parts that can differ only in whom they meet there.
     subgraph = np.where(np.bincount(subgraph, chosen)[subgraph] > 0, subgraph, -1)[labels]
     nodes = np.flatnonzero(subgraph >= 0)
     part, blocks = matrix.within(subgraph), without_gaps(labels[nodes])
@@ -42,13 +46,42 @@ def divide_blocks(
     wanted = spectra.values > CLEAR
     wanted[:, :bold] = True
     n_pieces = 2 * np.bincount(subgraph[nodes[np.unique(blocks, return_index=True)[1]]])
-    n_pieces = found.margins.k + np.cumsum(n_pieces[n_pieces > 0] @ wanted)
+    n_pieces = k + np.cumsum(n_pieces[n_pieces > 0] @ wanted)
     wanted[:, 1:] &= n_pieces[1:] <= most
     if not wanted.any():
         return labels
     pieces = labels * (2 * N_VECTORS)
     pieces[nodes] += cut_subgraphs(part, spectra, wanted) * chosen[labels[nodes]]
     return without_gaps(pieces)
+
+
+def divide_by_partners(
+    matrix: CountMatrix,
+    weighting: Weighting,
+    labels: np.ndarray,
+    found: Description,
+    chosen: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Labels with the `chosen` blocks in two where their nodes differ in which blocks they meet.
+
+    No subgraph shows that. A block that keeps to itself is left alone, as its own would show more.
+    """
+    margins, k = found.margins, found.margins.k
+    chosen = chosen & (_closest(found) != np.arange(k))
+    if not chosen.any():
+        return labels
+    block, other, place, _ = found.both_ways()
+    shares = (found.expected + found.excess[:, 0])[place] * (1 + (block == other))
+    largest = np.zeros(k)
+    np.maximum.at(largest, block, shares / margins.degree[block])
+    weight, direction, _ = weighting.values.T
+    spread = matrix.entries @ (weight + direction) ** 2 / (matrix.entries @ weight)
+    noise = spread * (np.minimum(largest, 0.5) + 1 / LANES)
+    given = (weight + direction, weighting.degree, labels, noise, int(rng.integers(2**31)))
+    spectra = profile_spectra(matrix, *given)
+    wanted = (spectra.values > CLEAR) & chosen[:, None] & (np.arange(N_VECTORS) == 0)
+    return without_gaps(2 * labels + cut_subgraphs(matrix, spectra, wanted))
 
 
 def halve_blocks(
@@ -69,14 +102,11 @@ def halve_blocks(
     return without_gaps(2 * labels + (upper & chosen[labels]))
 
 
-def _with_closest(found: Description) -> np.ndarray:
-    """Each block's subgraph. A block that keeps to itself is one; any other needs the block that it
-    meets most, since its parts can differ only in whom they meet there."""
-    k = found.margins.k
+def _closest(found: Description) -> np.ndarray:
+    """(k,): the block that each meets most beyond chance, which may be itself."""
     block, other, place, _ = found.both_ways()
-    over_chance = (found.expected + found.excess[:, 0] - found.expected / found.rate)[place]
-    possible = found.expected[place] > 0
-    closeness = np.where(possible, over_chance * (1 + (block == other)), -np.inf)
-    closest = strongest(block, closeness, 1)
-    links = sparse.coo_array((np.ones(len(closest)), (block[closest], other[closest])), (k, k))
-    return connected_components(links, directed=False)[1]
+    closeness = found.over_chance[place] * (1 + (block == other))
+    best = strongest(block, np.where(found.expected[place] > 0, closeness, -np.inf), 1)
+    closest = np.arange(found.margins.k)
+    closest[block[best]] = other[best]
+    return closest

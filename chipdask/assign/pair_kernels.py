@@ -4,6 +4,9 @@ import numpy as np
 
 from chipdask.engine.compiled import kernel, prefetch
 
+Rules = tuple[float, float]
+"""A parameter's cost for each log of its weight, and the most that a unit of weight saves by being
+absent."""
 ROWS_AHEAD = 4
 """Rows are taken out of order, so each is asked for this long before its turn."""
 CHUNK = 256
@@ -89,12 +92,14 @@ def tally(
 
 @kernel
 def _parts(
-    excess: float, direction: float, length: float, expected: float, price: float, per_log: float
+    excess: float, direction: float, length: float, expected: float, price: float, rules: Rules
 ) -> tuple[float, float, float]:
     """The nats saved by a block pair's own rate and each of its own marks, if they are worth it."""
-    weight = max(expected + excess, 0.0)
+    (per_log, silence), weight = rules, max(expected + excess, 0.0)
     price += per_log * np.log1p(max(weight, expected))
     deviance = weight * np.log(max(weight, 1e-12) / max(expected, 1e-12)) - weight + expected
+    if excess < 0:
+        deviance = min(deviance, silence * expected)
     half = 0.5 / (weight + 1)
     return (
         max(deviance - price, 0.0),
@@ -105,12 +110,12 @@ def _parts(
 
 @kernel
 def savings(
-    excess: np.ndarray, expected: np.ndarray, price: np.ndarray, per_log: float
+    excess: np.ndarray, expected: np.ndarray, price: np.ndarray, rules: Rules
 ) -> np.ndarray:
-    """(block pairs, 3). A parameter costs `price`, and `per_log` times the log of its weight."""
+    """(block pairs, 3). Each parameter costs at least its `price`."""
     saved = np.empty((len(expected), 3))
     for i in range(len(expected)):
-        parts = _parts(excess[i, 0], excess[i, 1], excess[i, 2], expected[i], price[i], per_log)
+        parts = _parts(excess[i, 0], excess[i, 1], excess[i, 2], expected[i], price[i], rules)
         saved[i, 0], saved[i, 1], saved[i, 2] = parts
     return saved
 
@@ -127,7 +132,7 @@ def merge_losses(
     inside: np.ndarray,
     rate: float,
     price: float,
-    per_log: float,
+    rules: Rules,
 ) -> np.ndarray:
     """The savings that would go if each left block were merged with its right one.
 
@@ -157,11 +162,11 @@ def merge_losses(
                 own_weight, own_length = own_weight + weight, own_length + length
             else:
                 expected = rate * (degree[a] + degree[b]) * degree[c]
-                x, y, z = _parts(weight, direction, length, expected, price, per_log)
+                x, y, z = _parts(weight, direction, length, expected, price, rules)
                 loss -= x + y + z
         if inside[a] >= 0:
             expected = inside[a] + inside[b] + rate * degree[a] * degree[b]
-            x, y, z = _parts(own_weight, 0.0, own_length, expected, 0.0, per_log)
+            x, y, z = _parts(own_weight, 0.0, own_length, expected, 0.0, rules)
             loss -= x + y + z
         losses[merge] = loss
     return losses

@@ -1,12 +1,13 @@
 """The search for the blocks with the shortest description: cut, settle, merge, and again."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from chipdask.assign.agglomerate import merge_blocks
 from chipdask.assign.description import Description
-from chipdask.assign.divide import divide_blocks, halve_blocks
+from chipdask.assign.divide import divide_blocks, divide_by_partners, halve_blocks
 from chipdask.assign.moves import SETTLED, move_nodes, without_gaps
 from chipdask.assign.tally import describe_blocks
 from chipdask.assign.weighting import Weighting
@@ -19,7 +20,7 @@ BOLD_CUTS = (4, 2, 1, 4, 2)
 WARM_SWEEPS, HEAT = 12, 0.6
 """The pieces of a small log first draw their nodes by chance, at this temperature. A group too
 faint for a singular vector can gather that way, where picking the best would freeze the cut."""
-MOST_ROUNDS = 12
+MOST_ROUNDS = 8
 """A round cuts a block in up to 24, so four reach any k. The rest are for what they missed."""
 SAME_BLOCK = 0.9
 """A block that shares this much with one of the round before has been tried already."""
@@ -62,20 +63,24 @@ class Search:
 
     def shorten(self, best: Candidate, most: int) -> Candidate:
         """The best blocks found from these, of which there are at most `most`."""
-        untried, tries = np.ones(best.k, bool), list(BOLD_CUTS) if self.small else [0]
-        for _ in range(MOST_ROUNDS):
-            given = (self.matrix, self.weighting, best.labels, best.description)
-            pieces = divide_blocks(*given, untried, self.rng, tries[0], 3 * most)
-            if pieces.max() < best.k:
-                break
-            trial = self._settle(self.describe(pieces), WARM_SWEEPS * self.small, heat=HEAT)
-            trial = self.tidy(trial, 1, most)
-            if trial.saved > best.saved + 1:
+        bolds = BOLD_CUTS if self.small else (0,)
+        for cut in (
+            *(partial(divide_blocks, bold=b, most=3 * most) for b in bolds),
+            divide_by_partners,
+        ):
+            untried = np.ones(best.k, bool)
+            for _ in range(MOST_ROUNDS):
+                given = (self.matrix, self.weighting, best.labels, best.description)
+                pieces = cut(*given, untried, self.rng)
+                if pieces.max() < best.k:
+                    break
+                trial = self._settle(self.describe(pieces), WARM_SWEEPS * self.small, heat=HEAT)
+                trial = self.tidy(trial, 1, most)
+                if trial.saved <= best.saved + 1:
+                    break
                 untried, best = _changed(trial.labels, best.labels) | self.small, trial
-            else:
-                del tries[0]
-            if not (tries and untried.any()):
-                break
+                if not untried.any():
+                    break
         return best
 
     def tidy(self, blocks: Candidate, least: int, most: int) -> Candidate:

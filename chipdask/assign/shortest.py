@@ -22,6 +22,8 @@ must save this share of that cost again."""
 TINY_LOG, RESTARTS = 20_000, 3
 """A log of up to so many entries has many near ties, and a search that found anything is cheap
 enough to repeat so many times."""
+DECISIVE = 10.0
+"""Nats that any change must save, as the best of many tries gains up to 6 on a tiny log by luck."""
 NEAR_TIE = 0.01
 """A result with no more blocks than the spectrum's must save this share more to replace them."""
 
@@ -81,7 +83,9 @@ def _shortest(matrix: CountMatrix, request: Request) -> Outcome:
     if request.earlier is not None:
         # A real log has many partitions that are about as good, so the earlier one is favoured.
         carried = search.tidy(_by_side(search, request.earlier), best.k, limit)
-        carried = _if_better(search, search.shorten(carried, limit), carried)
+        further = search.shorten(carried, limit)
+        # Only a small log's blocks are cut without cause, and so may wander.
+        carried = _if_better(search, further, carried) if search.small else further
         if carried.saved >= best.saved - (1 - AS_GOOD) * abs(best.saved):
             best = carried
     limited = best.k > request.most or best.k == MOST_BLOCKS
@@ -107,7 +111,7 @@ def _if_better(search: Search, found: Candidate, standing: Candidate) -> Candida
 
     def gain(blocks: Candidate, share: float) -> float:
         naming = blocks.description.margins.naming - standing.description.margins.naming
-        return blocks.saved - standing.saved - share * abs(naming)
+        return blocks.saved - standing.saved - share * abs(naming) - DECISIVE
 
     if found.k <= standing.k:
         return found if gain(found, 1) > NEAR_TIE * abs(standing.saved) else standing

@@ -34,14 +34,14 @@ def describe_blocks(matrix: CountMatrix, weighting: Weighting, labels: np.ndarra
     if k > FEW_BLOCKS:
         inside, known = total([call(_inside, band, k) for band in bands]), share(margins)
         bands = [call(_notable, band, known, inside) for band in bands]
-    return Description.of(margins, *add_by_key(matrix.engine.fetch_all(bands)))
+    return Description.of(margins, *add_by_key(matrix.engine.fetch_all(bands)), weighting.silence)
 
 
 def describe_sums(margins: Margins, sums: Sums) -> Description:
     """The same from sums that are already at hand."""
     if margins.k > FEW_BLOCKS:
         sums = _notable(sums, margins, _inside(sums, margins.k))
-    return Description.of(margins, *sums)
+    return Description.of(margins, *sums, 1.0)
 
 
 def narrow(labels: np.ndarray) -> np.ndarray:
@@ -70,6 +70,6 @@ def _notable(band: Sums, margins: Margins, inside: np.ndarray) -> Sums:
     expected = rate * margins.exposure(a, b)
     excess = description.excess_over(sums, expected, length)
     price = np.full(len(keys), NEARLY * np.log(margins.k))
-    saved = pair_kernels.savings(excess, expected, price, description.PER_LOG) > 0
+    saved = pair_kernels.savings(excess, expected, price, (description.PER_LOG, 1.0)) > 0
     kept = (a == b) | (saved[:, 0] & (excess[:, 0] > 0)) | saved[:, 1] | saved[:, 2]
     return keys[kept], sums[kept]

@@ -34,6 +34,9 @@ class Weighting:
     """(nodes,): each node's sum of weights."""
     sides: np.ndarray
     """(nodes,), as `CountMatrix.sides`."""
+    silence: float
+    """How surprising a silent pair is, over what a Poisson of its weight would make it. If nearly
+    all pairs meet that is far below 1, and a few silent ones would otherwise pay for a block."""
     corrected: bool = True
     """Whether each node has an activity of its own. If not, its degree is evidence of its block."""
 
@@ -52,7 +55,9 @@ class Weighting:
         direction = (out - back) * (not matrix.two_sided)
         marks = [_standardised(mark, weight, entries) for mark in (direction, length)]
         values = np.round(np.column_stack([weight, *marks]) / GRAIN) * GRAIN
-        return cls(values, matrix.row_sums(values[:, :1])[0], matrix.sides)
+        surprise = -np.log1p(-matrix.n_entries / (matrix.n_possible + 2))
+        silence = min(float(surprise * matrix.n_possible / (entries @ weight)), 1.0)
+        return cls(values, matrix.row_sums(values[:, :1])[0], matrix.sides, silence)
 
     @property
     def activity(self) -> np.ndarray:
@@ -75,10 +80,9 @@ class Weighting:
 
 def _standardised(mark: np.ndarray, weight: np.ndarray, entries: np.ndarray) -> np.ndarray:
     mass = entries @ weight
-    for limit in (WILD, np.inf):
-        mark = mark - weight * (entries @ mark / mass)
-        variance = entries @ mark**2 / mass
-        if variance < 1e-12:
-            return np.zeros_like(mark)
-        mark = np.clip(mark / np.sqrt(variance), -limit * np.sqrt(weight), limit * np.sqrt(weight))
-    return mark / np.sqrt(UNEVEN)
+    mark = mark - weight * (entries @ mark / mass)
+    variance = entries @ mark**2 / mass
+    if variance < 1e-12:
+        return np.zeros_like(mark)
+    mark = np.clip(mark / np.sqrt(variance), -WILD * np.sqrt(weight), WILD * np.sqrt(weight))
+    return (mark - weight * (entries @ mark / mass)) / np.sqrt(UNEVEN)

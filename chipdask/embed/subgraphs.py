@@ -4,6 +4,7 @@ Without the entries between subgraphs the matrix is block diagonal, so one facto
 serves thousands of them. What the known blocks explain is taken out after every product.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,32 +59,47 @@ def subgraph_spectra(
     seed: int,
 ) -> SubgraphSpectra:
     """`matrix` has no entry between subgraphs, each of which is a union of blocks."""
-    k, n_subgraphs = int(blocks.max()) + 1, int(subgraphs.max()) + 1
     degree, squares = matrix.row_sums(np.column_stack([weights, weights**2]))
-    volume = np.bincount(blocks, degree) + 1e-9
-    mass = degree + (volume / np.bincount(blocks))[blocks]
+    mass = degree + (np.bincount(blocks, degree) / np.bincount(blocks))[blocks] + 1e-9
     mass *= _noise(subgraphs, degree, squares, mass)[subgraphs]
-    columns = [blocks.astype(np.uint32), subgraphs.astype(np.uint32)]
-    columns += [x.astype(np.float32) for x in (degree, degree / volume[blocks], mass)]
-    pieces = zip(*(np.split(column, matrix.first_rows[1:-1]) for column in columns), strict=True)
-    rows, single = [share(Rows(*piece)) for piece in pieces], weights.astype(np.float32)
-    operator = Operator(matrix, single, single, [part.part("mass") for part in rows])
-
-    def centred(factor: list[Step]) -> list[Step]:
-        means = total([call(_block_means, *both, k) for both in zip(factor, rows, strict=True)])
-        return [call(_less_means, *both, means) for both in zip(factor, rows, strict=True)]
-
-    def product(factor: list[Step], gain: float, before: list[Step] | None) -> list[Step]:
-        return centred(times(operator, single, factor, LANES, gain, before))
+    rows, k = _rows(matrix, blocks, subgraphs, degree, mass), int(blocks.max()) + 1
+    product, n_subgraphs = _product(matrix, weights, rows, k), int(subgraphs.max()) + 1
 
     # A Chebyshev filter, which holds noise within 1 and lets all that is above it grow.
-    before = centred([call(_start, *both, seed) for both in zip(matrix.tiles, rows, strict=True)])
+    before = _centred(
+        [call(_start, *each, seed) for each in zip(matrix.tiles, rows, strict=True)], rows, k
+    )
     factor = product(before, 1.0, None)
     for _ in range(n_products - 2):
         before, factor = factor, product(factor, 2.0, before)
     image = product(factor, 1.0, None)
     grams = [call(_grams, *each, n_subgraphs) for each in zip(factor, image, rows, strict=True)]
     image, ((values, turns),) = matrix.engine.run(image, [call(_rayleigh_ritz, total(grams))])
+    return SubgraphSpectra(values, turns, image, rows)
+
+
+def profile_spectra(
+    matrix: CountMatrix,
+    weights: np.ndarray,
+    degree: np.ndarray,
+    blocks: np.ndarray,
+    noise: np.ndarray,
+    seed: int,
+) -> SubgraphSpectra:
+    """For each block, the principal components of which blocks its nodes' partners are in.
+
+    One product serves all, since each block stands for a random unit vector. `noise` is the largest
+    variance that chance would give a block's nodes, at a degree of 1.
+    """
+    k, sizes = len(noise), np.bincount(blocks)
+    vectors = np.random.default_rng(seed).standard_normal((k, LANES), np.float32)
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    rows, shared = _rows(matrix, blocks, blocks, degree, degree), share(vectors)
+    factor = [call(_by_block, part, shared) for part in rows]
+    image = _product(matrix, weights, rows, k)(factor, 1.0, None)
+    grams = total([call(_grams, x, x, part, k) for x, part in zip(image, rows, strict=True)])
+    chance = sizes * noise * (1 + np.sqrt(LANES / sizes)) ** 2
+    image, ((values, turns),) = matrix.engine.run(image, [call(_components, grams, chance)])
     return SubgraphSpectra(values, turns, image, rows)
 
 
@@ -95,6 +111,34 @@ def cut_subgraphs(matrix: CountMatrix, spectra: SubgraphSpectra, wanted: np.ndar
     sums = total([call(_cone_sums, *both, len(wanted)) for both in zip(points, rows, strict=True)])
     pieces = [call(_nearest_cones, *both, sums) for both in zip(points, rows, strict=True)]
     return np.concatenate(matrix.engine.fetch_all(pieces))
+
+
+def _rows(
+    matrix: CountMatrix,
+    blocks: np.ndarray,
+    subgraphs: np.ndarray,
+    degree: np.ndarray,
+    mass: np.ndarray,
+) -> list[Step]:
+    portion = degree / (np.bincount(blocks, degree) + 1e-9)[blocks]
+    columns = [blocks.astype(np.uint32), subgraphs.astype(np.uint32)]
+    columns += [column.astype(np.float32) for column in (degree, portion, mass)]
+    pieces = zip(*(np.split(column, matrix.first_rows[1:-1]) for column in columns), strict=True)
+    return [share(Rows(*piece)) for piece in pieces]
+
+
+def _product(
+    matrix: CountMatrix, weights: np.ndarray, rows: list[Step], k: int
+) -> Callable[[list[Step], float, list[Step] | None], list[Step]]:
+    """`times`, with each block's mean taken out."""
+    single = weights.astype(np.float32)
+    operator = Operator(matrix, single, single, [part.part("mass") for part in rows])
+    return lambda factor, *how: _centred(times(operator, single, factor, LANES, *how), rows, k)
+
+
+def _centred(factor: list[Step], rows: list[Step], k: int) -> list[Step]:
+    means = total([call(_block_means, *both, k) for both in zip(factor, rows, strict=True)])
+    return [call(_less_means, *both, means) for both in zip(factor, rows, strict=True)]
 
 
 def _noise(
@@ -109,6 +153,10 @@ def _noise(
 
 def _start(tile: Tile, rows: Rows, seed: int) -> np.ndarray:
     return factors.random_rows(tile, rows.mass, LANES, seed) * (rows.degree > 0)[:, None]
+
+
+def _by_block(rows: Rows, vectors: np.ndarray) -> np.ndarray:
+    return vectors[rows.block]
 
 
 def _block_means(factor: np.ndarray, rows: Rows, k: int) -> np.ndarray:
@@ -135,6 +183,10 @@ def _rayleigh_ritz(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # An eigenvector's sign is at the mercy of rounding, and would renumber the pieces.
     turns *= np.where(turns.sum(axis=1, keepdims=True) < 0, -1, 1)
     return np.sqrt(np.maximum(squares[:, leading], 0)), turns
+
+
+def _components(grams: np.ndarray, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return _rayleigh_ritz(np.array([chance[:, None, None] * np.eye(LANES), grams[1]]))
 
 
 def _points(image: np.ndarray, rows: Rows, turns: np.ndarray) -> np.ndarray:

@@ -31,7 +31,6 @@ class Partitioner:
 
     log: ShardedLog
     best_held_out: HeldOutChoice
-    widest: int = 1
     _found: dict[tuple[Any, ...], Blocks] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -52,9 +51,6 @@ class Partitioner:
     def describe(self, labels: np.ndarray) -> Placement:
         """How sure each node's block is and how the blocks nest, for found or known labels."""
         return place(self.matrix, labels)
-
-    def forget_spectra(self) -> None:
-        """Nothing is kept."""
 
     def _find(self, settings: Settings, earlier: np.ndarray | None) -> Blocks:
         method, n = _method(settings), self.log.n_nodes
@@ -117,7 +113,7 @@ class Partitioner:
 
 
 def _method(settings: Settings) -> str:
-    return "regular" if settings.model == "bhm" else settings.method
+    return "regular" if settings.kind.merged else settings.method
 
 
 def _warn_of_limit(k: int) -> None:

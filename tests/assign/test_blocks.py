@@ -83,6 +83,7 @@ def test_odd_logs_give_k_blocks_by_falling_size(name, method, undirected):
         assert sizes.tolist() == sorted(sizes, reverse=True)
         assert sizes.min() > 0
     assert 1 <= finder.bethe_hessian(5)[0] <= 2
+    assert finder.shortest(n)[0].labels.max() <= 1
     assert 1 <= finder.eigengap(min(5, n))[0] <= min(5, n)
 
 
@@ -103,6 +104,7 @@ def test_auto_finds_one_block_where_there_is_no_structure(n, degree, rates):
     frame = simulate(n_nodes=n, duration=100, mu=degree / n / 100, beta=2, **rates).to_pandas()
     matrix = count_matrix(sharded(frame, undirected="undirected" in rates))
     assert BlockFinder(matrix, "robust", False, 0).bethe_hessian(50)[0] == 1
+    assert not BlockFinder(matrix, "robust", False, 0).shortest(n)[0].labels.any()
 
 
 def test_auto_sees_blocks_in_which_every_pair_is_active_and_keeps_to_its_limit():
@@ -164,23 +166,24 @@ def test_a_clear_large_log_takes_a_few_passes_over_the_matrix():
     assert passes["vote_tile"] + passes["block_sums"] <= 10
 
 
-def through_dask_ml(monkeypatch, frame):
-    """The paper method's blocks, with an embedding that counts as too large to gather."""
+def through_dask_ml(monkeypatch, frame, method="paper"):
+    """A method's blocks, with an embedding that counts as too large to gather."""
     from dask_ml.cluster import KMeans
 
     shapes, fit = [], KMeans.fit
     monkeypatch.setattr(KMeans, "fit", lambda self, x: shapes.append(x.numblocks) or fit(self, x))
     monkeypatch.setattr(kmeans, "SAMPLE_ROWS", 100)
     monkeypatch.setattr(kmeans, "LOCAL_VALUES", 100)
-    labels = labels_of(frame, 3, "paper", parts=3, n_tiles=3)
-    assert shapes == [(3, 1)]
+    labels = labels_of(frame, 3, method, parts=3, n_tiles=3)
+    assert set(shapes) == {(3, 1)}
     return labels
 
 
-def test_dask_ml_finishes_a_large_embedding(planted, monkeypatch):
+@pytest.mark.parametrize("method", METHODS)
+def test_dask_ml_finishes_a_large_embedding(planted, monkeypatch, method):
     frame = planted.to_pandas()
-    expected = labels_of(frame, 3, "paper")
-    assert adjusted_rand_score(expected, through_dask_ml(monkeypatch, frame)) > 0.97
+    expected = labels_of(frame, 3, method)
+    assert adjusted_rand_score(expected, through_dask_ml(monkeypatch, frame, method)) > 0.97
 
 
 @pytest.mark.slow
