@@ -25,7 +25,7 @@ jobs:
           - {target: lint, python: "3.11"}
           - {target: test, python: "3.11"}
           - {target: test-lowest, python: "3.11"}
-          - {target: test, python: "3.14"}
+          - {target: test, python: "3.15"}
     steps:
       - uses: actions/checkout@v4
         with:
