@@ -2,9 +2,11 @@ import errno
 from collections import Counter
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 
+from chipdask.cluster import connect
 from chipdask.engine import Engine, Parcels, call, dask_internals, exchange, parcels
 from chipdask.engine.parcels import Inbox
 from chipdask.errors import ChipdaskError
@@ -76,6 +78,21 @@ def test_a_full_disk_is_named(cluster_of, monkeypatch):
     cluster_of(2, memory_limit=0)
     engine = Engine.current()
     with pytest.raises(ChipdaskError, match="disk is full"):
+        engine.hold(exchanged(engine, 6, 9))
+
+
+def test_workers_that_cannot_reach_each_other_are_named(cluster_of, monkeypatch):
+    async def refused(run, address, shards):
+        raise OSError(f"Timed out trying to connect to {address}")
+
+    monkeypatch.setattr(dask_internals._Run, "_send", refused)
+    address = cluster_of(2).scheduler.address
+    with (
+        dask.config.set({"distributed.p2p.comm.retry.count": 0}),
+        pytest.raises(ChipdaskError, match=r"could not exchange .* connect to tcp://127"),
+        connect(scheduler=address),
+    ):
+        engine = Engine.current()
         engine.hold(exchanged(engine, 6, 9))
 
 
