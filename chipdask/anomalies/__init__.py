@@ -1,5 +1,7 @@
-"""What was unusual: the pairs and nodes with far more recent events than a model expects."""
+"""What was unusual in a window: excess and silence, of pairs, nodes, block pairs and the log."""
 
-from chipdask.anomalies.tables import Anomalies, anomalies, read_and_score, score_log
+from chipdask.anomalies.findings import Anomalies, Finding
+from chipdask.anomalies.ranking import FALSE_DISCOVERIES
+from chipdask.anomalies.tables import anomalies, read_and_score, score_log
 
-__all__ = ["Anomalies", "anomalies", "read_and_score", "score_log"]
+__all__ = ["FALSE_DISCOVERIES", "Anomalies", "Finding", "anomalies", "read_and_score", "score_log"]

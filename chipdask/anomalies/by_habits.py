@@ -1,0 +1,163 @@
+"""Judge a window by what each pair, node and block pair did in the windows before it."""
+
+from dataclasses import dataclass
+from functools import partial, update_wrapper
+
+import numpy as np
+
+from chipdask.anomalies import tally_kernels as tallied
+from chipdask.anomalies.findings import Past, Verdict
+from chipdask.anomalies.habit import REPLAYED_ROWS, Habit, evenly
+from chipdask.anomalies.habit_kernels import FEWEST_ACTIVE
+from chipdask.anomalies.level import Level, whole_log
+from chipdask.anomalies.ranking import (
+    EVENTS,
+    FEW_SENT,
+    NEW_PARTNERS,
+    OTHER_PARTNERS,
+    Ranking,
+    Tests,
+)
+from chipdask.anomalies.tally import counts_of, tally
+from chipdask.anomalies.windows import Windows
+from chipdask.engine import call, fold, share, total
+from chipdask.intensity import History, Nodes
+from chipdask.shard import Shard
+
+UNITS_AT_ONCE = 50_000
+FAMILIAR_WORTH = 2.0
+"""A daily partner who stays away counts as about this many missing events: the share of familiar
+partners varies about half as much as a Poisson count would."""
+
+
+@dataclass(frozen=True)
+class _Volume:
+    """The tests of one kind of unit's events."""
+
+    level: Level
+    shortfall: Habit
+    """It also gives the expected events."""
+    excess: Habit | None
+    down: bool
+    least: float
+    """What is expected of a unit with no past: one event in the history, shared among all."""
+
+    @classmethod
+    def learnt(
+        cls, sample: np.ndarray, windows: Windows, level: Level, direction: str, n_units: float
+    ) -> "_Volume":
+        def habit(excess: bool) -> Habit:
+            return Habit.learnt(windows, sample, level.actual[None], level.lean(excess), excess)
+
+        least = level.actual[-1] / (windows.n_past + windows.earlier) / max(n_units, 1)
+        excess = None if direction == "down" else habit(True)
+        return cls(level, habit(False), excess, direction != "up", least)
+
+    def tests(self, counts: np.ndarray) -> tuple[np.ndarray, Tests, Tests]:
+        exposure, up = self.level.actual[None], {}
+        few, expected = self.shortfall.test(counts, exposure, self.level.lean(False))
+        if self.excess:
+            up[EVENTS] = self.excess.test(counts, exposure, self.level.lean(True))[0]
+        return np.maximum(expected, self.least), up, {EVENTS: few} if self.down else {}
+
+    def past(self, counts: np.ndarray) -> Past:
+        return counts[1:], self.shortfall.means(counts, self.level.actual[None])
+
+
+def judge_by_habits(history: History, windows: Windows, direction: str, top: int) -> Verdict:
+    log, nodes = history.log, history.nodes
+    tallies, sample = tally(history, windows)
+    events = tallies.nodes[..., tallied.SENT] + tallies.nodes[..., tallied.RECEIVED]
+    level = Level.of(events, tallies, windows, history.warp)
+    n_known = np.count_nonzero(events[:, :-1].any(axis=1))
+    by_block_pair, listed = tallies.block_pairs, nodes.pairs.listed
+    volumes = {
+        name: _Volume.learnt(counts, windows, level, direction, n_units)
+        for name, counts, n_units in (
+            ("pairs", sample, float(n_known) ** 2),
+            ("nodes", events[_sampled(events)], n_known),
+            ("block_pairs", by_block_pair[_sampled(by_block_pair)], len(listed)),
+        )
+    }
+    merge = update_wrapper(partial(Ranking.merged, top=top), Ranking.merged)
+    of_pairs = share(volumes["pairs"])
+    parts = [call(_rank_pairs, shard, of_pairs, top) for shard in log.shards]
+    rankings = {
+        "pairs": log.engine.fetch(fold(merge, parts)),
+        "nodes": _rank_nodes(nodes, tallies.nodes, events, volumes["nodes"], top),
+        "block_pairs": Ranking.of(
+            (listed, listed), *volumes["block_pairs"].tests(by_block_pair[listed]), top
+        ),
+    }
+
+    def past(table: str, first: int, second: int) -> Past:
+        if table != "pairs":
+            return volumes[table].past((events if table == "nodes" else by_block_pair)[first])
+        parts = [call(_pair_counts, shard, first, second, windows) for shard in log.shards]
+        return volumes[table].past(log.engine.fetch(total(parts)))
+
+    totals, usual, surprise = whole_log(tallies, windows, history.warp)
+    return Verdict(rankings, (totals, usual), surprise, past)
+
+
+def _sampled(counts: np.ndarray) -> np.ndarray:
+    return evenly(np.flatnonzero(counts[:, 1:-1].any(axis=1)), REPLAYED_ROWS // counts.shape[1])
+
+
+def _rank_pairs(shard: Shard, volume: _Volume, top: int) -> Ranking:
+    windows, parts = volume.shortfall.windows, []
+    before, now = tallied.activity(shard.bounds, shard.time, windows.grid).T
+    # Earlier time than the past windows counts as one more window with events.
+    due = (before >= FEWEST_ACTIVE - 1) & volume.down
+    wanted = np.flatnonzero(due | ((now > 0) & (volume.excess is not None)))
+    for runs in np.array_split(wanted, 1 + len(wanted) // UNITS_AT_ONCE):
+        low, high, back = shard.low[runs >> 1], shard.high[runs >> 1], runs & 1
+        keys = np.where(back, high, low), np.where(back, low, high)
+        parts.append(Ranking.of(keys, *volume.tests(counts_of(shard, runs, windows)), top))
+    return Ranking.merged(parts, top)
+
+
+def _pair_counts(shard: Shard, sender: int, receiver: int, windows: Windows) -> np.ndarray:
+    pair = np.flatnonzero(shard.low == min(sender, receiver))
+    pair = pair[shard.high[pair] == max(sender, receiver)]
+    return counts_of(shard, 2 * pair + (sender > receiver), windows).sum(axis=0)
+
+
+def _rank_nodes(
+    nodes: Nodes, tallies: np.ndarray, events: np.ndarray, volume: _Volume, top: int
+) -> Ranking:
+    windows, level = volume.shortfall.windows, volume.level
+    reasons = [NEW_PARTNERS, OTHER_PARTNERS] if volume.excess else []
+    if volume.down and not nodes.pairs.undirected and nodes.receiving is None:
+        reasons.append(FEW_SENT)
+    sample = tallies[_sampled(events)]
+    habits = {
+        reason: Habit.learnt(windows, *_measure(sample, reason, level), reason == NEW_PARTNERS)
+        for reason in reasons
+    }
+
+    def rank(codes: np.ndarray) -> Ranking:
+        expected, up, down = volume.tests(events[codes])
+        some = tallies[codes]
+        for reason, habit in habits.items():
+            surprise = habit.test(*_measure(some, reason, level))[0]
+            (down if reason == FEW_SENT else up)[reason] = surprise
+        return Ranking.of((codes, codes), expected, up, down, top)
+
+    wanted = np.flatnonzero(events[:, 1:].any(axis=1) if volume.down else events[:, -1])
+    slices = np.array_split(wanted, 1 + len(wanted) // UNITS_AT_ONCE)
+    return Ranking.merged([rank(codes) for codes in slices], top)
+
+
+def _measure(tallies: np.ndarray, reason: int, level: Level) -> tuple[np.ndarray, ...]:
+    """The counts, exposure and lean of one of the nodes' further tests."""
+    if reason == FEW_SENT:
+        return tallies[..., tallied.SENT], level.actual[None], level.lean(False)
+    if reason == NEW_PARTNERS:
+        return tallies[..., tallied.STRANGERS], level.actual[None], level.lean(True)
+    # Partners beyond a node's usual number are not expected to be familiar.
+    partners = tallies[..., tallied.PARTNERS]
+    usual = partners[:, :-1].sum(axis=1) / np.count_nonzero(partners[:, :-1], axis=1).clip(min=1)
+    exposure = np.minimum(partners, usual[:, None])
+    familiar = FAMILIAR_WORTH * np.minimum(tallies[..., tallied.FAMILIARITY], exposure)
+    return familiar, exposure, np.ones(len(level.actual))
