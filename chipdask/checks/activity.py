@@ -12,6 +12,8 @@ from chipdask.matrix.tiles import compact
 from chipdask.shard import Shard, ShardedLog
 
 MOST_BINS = 200
+MOST_ROWS = 500_000
+"""With thousands of blocks the stretches are longer, so that the table stays near 16 MB."""
 EVENTS_PER_BIN = 10
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _CALENDAR_WIDTHS = (
@@ -27,7 +29,7 @@ def activity_table(log: ShardedLog, labels: np.ndarray, k: int) -> pd.DataFrame:
 
     An undirected event counts a half for the block at either end.
     """
-    n_bins = int(np.clip(log.n_events // EVENTS_PER_BIN, 20, MOST_BINS))
+    n_bins = int(np.clip(min(log.n_events // EVENTS_PER_BIN, MOST_ROWS // k), 20, MOST_BINS))
     seconds_per_unit = with_assumed_unit(log.clock, log.start, log.end).seconds_per_unit
     width = _round_width(log.duration / n_bins, seconds_per_unit)
     first = log.start - (log.clock.origin % width + log.start) % width

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from chipdask.assign.hierarchy import coarse_blocks
 from chipdask.matrix import CountMatrix
 
 BINS = 160
 """About how many bins the nodes are dealt to. Every block gets at least one."""
-MOST_BLOCKS = 400
-"""Only the largest of more blocks than this are in the picture."""
+MOST_GROUPS = 100
+"""More blocks than this are joined into this many groups of groups, as each needs a bin."""
 
 
 def count_bins(sizes: np.ndarray) -> np.ndarray:
@@ -19,11 +20,17 @@ def count_bins(sizes: np.ndarray) -> np.ndarray:
     return np.maximum(np.rint(sizes * (BINS / n_nodes)), 1).astype(np.int64)
 
 
-def bin_matrix(matrix: CountMatrix, labels: np.ndarray, k: int) -> pd.DataFrame:
+def bin_matrix(
+    matrix: CountMatrix, labels: np.ndarray, k: int, merges: np.ndarray | None
+) -> pd.DataFrame:
     """The binned matrix, from one pass over the tiles."""
+    group = np.arange(k) * min(k, MOST_GROUPS) // k
+    if merges is not None and k > MOST_GROUPS:
+        group = coarse_blocks(merges, MOST_GROUPS)
+    named = np.unique(group, return_index=True)[1]
+    labels, k = group[labels], len(named)
     sizes = np.bincount(labels, minlength=k)
     bins = count_bins(sizes)
-    bins[np.argsort(-sizes, kind="stable")[MOST_BLOCKS:]] = 0
     first_bin = np.cumsum(bins) - bins
     activity = matrix.activity.sent + matrix.activity.received
     # Two stable sorts of 16-bit keys are radix sorts, several times faster than a lexsort.
@@ -34,17 +41,16 @@ def bin_matrix(matrix: CountMatrix, labels: np.ndarray, k: int) -> pd.DataFrame:
     rank = np.arange(len(order)) - (np.cumsum(sizes) - sizes)[block]
     bin_of = np.empty(len(order), np.int64)
     bin_of[order] = first_bin[block] + rank * bins[block] // sizes[block]
-    bin_of[bins[labels] == 0] = bins.sum()
 
     values = np.column_stack([np.ones_like(matrix.forward), matrix.forward])
-    sums = matrix.block_sums(bin_of, int(bins.sum()) + 1, values)[:, :-1, :-1]
+    sums = matrix.block_sums(bin_of, int(bins.sum()), values)
     rows, columns = np.nonzero(sums[1])
     block_of_bin = np.repeat(np.arange(k), bins)
     place = np.arange(len(block_of_bin)) - first_bin[block_of_bin]
     table = {
-        "sender_block": block_of_bin[rows],
+        "sender_block": named[block_of_bin[rows]],
         "sender_bin": place[rows],
-        "receiver_block": block_of_bin[columns],
+        "receiver_block": named[block_of_bin[columns]],
         "receiver_bin": place[columns],
         "n_events": sums[1, rows, columns].astype(np.int64),
     }
