@@ -86,7 +86,7 @@ def network(folder, *names):
             (folder / name).mkdir()
             hosts.at_the_switch(f"""
                 ip netns add {name}
-                ip link add {name} type veth peer name eth0 netns {name}
+                ip link add name {name} type veth peer name eth0 netns {name}
                 ip link set dev {name} master switch up
                 ip -n {name} address add {address}/24 dev eth0
                 ip -n {name} link set eth0 up
