@@ -104,8 +104,11 @@ class Opening(Term):
 
         traces = history.node_traces(window.start, self.decays)[..., :-1]
         average = np.append(traces[:, 0].sum(axis=0, dtype=float) / nodes.n_known_senders, 1)
+        # Some new contacts go by recent receipts and some to anyone, in about equal parts.
         received = traces[:, 0 if history.log.undirected else 1, -min(3, q)]
-        popularity = received / max(received.sum(dtype=float), 1e-300) * nodes.n_known_senders
+        known = nodes.known_receivers
+        popularity = received + known * ((received.sum(dtype=float) + 1) / np.count_nonzero(known))
+        popularity = (popularity / popularity.sum() * nodes.n_known_senders).astype(traces.dtype)
         events = events.astype(traces.dtype)
         found = traces.reshape(len(nodes), -1) @ events[: 2 * q]
         found += (average @ events[2 * q : 3 * q + 1]).astype(found.dtype)
