@@ -8,6 +8,7 @@ from chipdask.engine import stage
 from chipdask.forecast.basis import Basis
 from chipdask.forecast.cascades import HAZARD
 from chipdask.forecast.expectation import Expectation
+from chipdask.forecast.pair_kinds import PairKinds
 from chipdask.intensity import Nodes, Window
 from chipdask.model.histories import history_of
 from chipdask.model.result import Result
@@ -34,13 +35,18 @@ def ranking_auc(
         intensity, known = basis.intensity, basis.history.nodes.fitted
         history = intensity.given(log, intensity.nodes(history_of(result, log).nodes.ids, known))
         sender, receiver = _some_pairs(history.nodes)
-        n_pairs = history.nodes.n_pairs.sum()
+        n_pairs, kinds = history.nodes.n_pairs.sum(), PairKinds()
+        if adapt:
+            first = history.warp.at(min(starts))
+            kinds = PairKinds.measure(Window(basis.history, first, horizon, intensity.terms))
         for row, start in enumerate(map(float, starts)):
             edges = history.warp(np.array([start, start + horizon]))
             window = Window(history, edges[0], history.warp.length(start, horizon), intensity.terms)
             expectation = Expectation.of(window)
-            active, correction = history.add_up(_histograms, expectation, edges[1])
-            everyone = _histogram(expectation.without_past(sender, receiver, HAZARD))
+            active, correction = history.add_up(_histograms, expectation, kinds, edges[1])
+            everyone = _histogram(
+                kinds.factors[0] * expectation.without_past(sender, receiver, HAZARD)
+            )
             idle, n_active = everyone * (n_pairs / len(sender)) + correction, active.sum()
             if 0 < n_active < n_pairs:
                 beaten = np.cumsum(idle) - idle / 2
@@ -66,11 +72,14 @@ def _histogram(hazard: np.ndarray) -> np.ndarray:
     return np.bincount(np.minimum(places.astype(np.int64), _BINS - 1), minlength=_BINS)
 
 
-def _histograms(shard: Shard, expectation: Expectation, stop: float) -> np.ndarray:
+def _histograms(
+    shard: Shard, expectation: Expectation, kinds: PairKinds, stop: float
+) -> np.ndarray:
     """Of the pairs with an event; and what turns that of all pairs, as silent, into the rest's."""
     sums = np.zeros((2, _BINS))
     for known in expectation.known_pairs(shard):
         silent = expectation.without_past(known.sender, known.receiver, HAZARD)
-        hazard, active = silent + known.added[:, HAZARD], known.between(expectation.start, stop) > 0
+        hazard = (silent + known.added[:, HAZARD]) * kinds.factors[kinds.of(expectation, known)]
+        active, silent = known.between(expectation.start, stop) > 0, silent * kinds.factors[0]
         sums += [_histogram(hazard[active]), _histogram(hazard[~active]) - _histogram(silent)]
     return sums

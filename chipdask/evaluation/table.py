@@ -128,11 +128,8 @@ def evaluate(
         if auc_starts is not None and not settings.kind.merged:
             result = result_of(fitter, settings, blocks, counts, estimates)
             check_horizon(result, length)
-            alone = pd.Series(ranking_auc(result, log, starts, length, adapt=False)).mean()
-            adapted = (
-                [alone] if settings.kind.adaptive else ranking_auc(result, log, starts, length)
-            )
-            row |= {"auc": pd.Series(adapted).mean(), "auc_model_alone": alone}
+            for name, adapt in (("auc", True), ("auc_model_alone", False)):
+                row[name] = pd.Series(ranking_auc(result, log, starts, length, adapt=adapt)).mean()
         rows.append(row)
     table = pd.DataFrame(rows)
     table.attrs = {"source": log.source, "dropped": log.dropped}

@@ -1,9 +1,9 @@
 """The likeliest pairs among all, silent ones included, without listing every pair.
 
-A past only raises a pair's hazard. So each of the likeliest is either among the first of the
-shards' pairs, or among the first of all pairs taken as having no past. Candidates for the latter
-come from each product in turn, by its senders' and receivers' overall weight, and are then scored
-exactly. With one product that misses nothing.
+Each of the likeliest is either among the first of the shards' pairs that have a past, or among the
+first of all pairs taken as having none. Candidates for the latter come from each product in turn,
+by its senders' and receivers' overall weight, and are then scored exactly. With one product that
+misses nothing.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,9 @@ import numpy as np
 from chipdask.forecast import kernels
 from chipdask.forecast.cascades import HAZARD, MEAN
 from chipdask.forecast.expectation import Expectation, KnownPairs
-from chipdask.intensity.traces import pair_keys
+from chipdask.intensity import History
+from chipdask.intensity.traces import active_before, pair_keys
+from chipdask.shard import Shard
 
 SPARE_CANDIDATES = 100_000
 """What each product offers beyond the rows asked for, to be ranked with the other products'."""
@@ -40,7 +42,7 @@ class RankedPairs:
     def __sizeof__(self) -> int:
         return sum(column.nbytes for column in vars(self).values())
 
-    def __getitem__(self, rows: np.ndarray) -> "RankedPairs":
+    def __getitem__(self, rows: np.ndarray | slice) -> "RankedPairs":
         return RankedPairs(*(column[rows] for column in vars(self).values()))
 
 
@@ -67,32 +69,64 @@ def merge_ranked(parts: list[RankedPairs], quota: Quota) -> RankedPairs:
     return both[best_rows(both.sender, both.receiver, both.score, quota)]
 
 
-def likeliest_known(expectation: Expectation, known: KnownPairs, quota: Quota) -> RankedPairs:
+def likeliest_known(
+    expectation: Expectation, known: KnownPairs, kind: np.ndarray, factors: np.ndarray, quota: Quota
+) -> RankedPairs:
     """Scored by hazard, with the expected events as the one column of values."""
-    present = expectation.nodes.present
-    rows = np.flatnonzero(present[known.sender] & present[known.receiver])
+    # A pair whose events are all still to come must have no better chance of being listed.
+    rows = np.flatnonzero((known.added[:, MEAN] > 0) | (kind > 0))
     sender, receiver = known.sender[rows], known.receiver[rows]
     if quota.per_sender and expectation.nodes.pairs.undirected:
-        sender, receiver, rows = (
-            np.append(sender, receiver),
-            np.append(receiver, sender),
-            np.tile(rows, 2),
-        )
-    return _ranked(expectation, sender, receiver, known.added[rows], quota)
+        sender, receiver = np.append(sender, receiver), np.append(receiver, sender)
+        rows = np.tile(rows, 2)
+    return _ranked(expectation, sender, receiver, known.added[rows], factors[kind[rows]], quota)
 
 
-def likeliest_pairs(expectation: Expectation, known: RankedPairs, quota: Quota) -> RankedPairs:
+def likeliest_pairs(
+    expectation: Expectation,
+    history: History,
+    known: RankedPairs,
+    factors: np.ndarray,
+    quota: Quota,
+) -> RankedPairs:
     """`known` is the merger of `likeliest_known` over all shards."""
-    parts, listed = [known], np.sort(pair_keys(known.sender, known.receiver))
-    for keys in (_for_each_sender if quota.per_sender else _overall)(expectation, quota):
+    nodes, parts, listed = expectation.nodes, [known[:0]], pair_keys(known.sender, known.receiver)
+    # A past only raises a pair's hazard, unless its kind's factor lowers it.
+    lowered, more = factors.min() < factors[0], quota
+    if lowered:
+        more = Quota(
+            quota.top and quota.top + SPARE_CANDIDATES,
+            quota.per_sender and 2 * quota.per_sender + 10,
+        )
+    listed.sort()
+    for keys in (_for_each_sender if quota.per_sender else _overall)(expectation, more):
         keys = np.unique(keys)
-        if len(listed):
-            keys = keys[listed[np.searchsorted(listed, keys).clip(max=len(listed) - 1)] != keys]
-        sender, receiver, nodes = keys >> 32, keys & 0xFFFFFFFF, expectation.nodes
+        keys = keys[_places(listed, keys) < 0]
+        sender, receiver = keys >> 32, keys & 0xFFFFFFFF
         real = (sender != receiver) & nodes.can_send[sender] & nodes.can_receive[receiver]
-        nothing = np.broadcast_to(0.0, (int(real.sum()), 4))
-        parts.append(_ranked(expectation, sender[real], receiver[real], nothing, quota))
-    return merge_ranked(parts, quota)
+        nothing, factor = (
+            np.broadcast_to(0.0, (int(real.sum()), 4)),
+            np.full(real.sum(), factors[0]),
+        )
+        parts.append(_ranked(expectation, sender[real], receiver[real], nothing, factor, more))
+    silent = merge_ranked(parts, more)
+    if lowered:
+        ends = np.sort([silent.sender, silent.receiver], axis=0)
+        keys, places = np.unique(pair_keys(*ends), return_inverse=True)
+        silent = silent[~history.add_up(_have_a_past, keys, expectation.start)[places]]
+    return merge_ranked([known, silent], quota)
+
+
+def _places(rising: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Where each key is, or -1."""
+    places = np.searchsorted(rising, keys)
+    return np.where(np.append(rising, -1)[places] == keys, places, -1)
+
+
+def _have_a_past(shard: Shard, keys: np.ndarray, start: float) -> np.ndarray:
+    active, found = active_before(shard, start), np.zeros(len(keys) + 1, bool)
+    found[_places(keys, pair_keys(shard.low, shard.high)[active[::2] | active[1::2]])] = True
+    return found[:-1]
 
 
 def _ranked(
@@ -100,12 +134,13 @@ def _ranked(
     sender: np.ndarray,
     receiver: np.ndarray,
     added: np.ndarray,
+    factor: np.ndarray,
     quota: Quota,
 ) -> RankedPairs:
-    hazard = expectation.without_past(sender, receiver, HAZARD) + added[:, HAZARD]
+    hazard = factor * (expectation.without_past(sender, receiver, HAZARD) + added[:, HAZARD])
     rows = best_rows(sender, receiver, hazard, quota)
     sender, receiver = sender[rows].astype(np.int32), receiver[rows].astype(np.int32)
-    mean = expectation.without_past(sender, receiver, MEAN) + added[rows, MEAN]
+    mean = factor[rows] * (expectation.without_past(sender, receiver, MEAN) + added[rows, MEAN])
     return RankedPairs(sender, receiver, hazard[rows], mean[:, None])
 
 

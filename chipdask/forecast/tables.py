@@ -22,6 +22,7 @@ from chipdask.forecast.likeliest import (
     likeliest_pairs,
     merge_ranked,
 )
+from chipdask.forecast.pair_kinds import PairKinds
 from chipdask.forecast.replay import Replay
 from chipdask.intensity import Window
 from chipdask.model.histories import clock_of, shard_history
@@ -135,12 +136,13 @@ def forecast_log(result: Result, log: ShardedLog, horizon: Any, **options: Any) 
         )
         window = Window(history, start, warped, basis.intensity.terms)
         expectation = Expectation.of(window)
-        surveys = history.over_shards(_survey, expectation, quota)
+        kinds = PairKinds.measure(window) if request.adapt else PairKinds()
+        surveys = history.over_shards(_survey, expectation, kinds, quota)
         known, sums = log.engine.fetch(
             fold(update_wrapper(partial(_merge, quota=quota), _merge), surveys)
         )
-        ranked = likeliest_pairs(expectation, known, quota)
-        sums = sums + expectation.block_pairs_without_past()
+        ranked = likeliest_pairs(expectation, history, known, kinds.factors, quota)
+        sums = np.maximum(sums + kinds.factors[0] * expectation.block_pairs_without_past(), 0)
         # A block's own volume, like the total, holds both ways of a pair, which move together.
         variance = np.where(
             pairs.reverse == np.arange(pairs.n_rows), sums[:, COVARIANCE], sums[:, VARIANCE]
@@ -155,7 +157,8 @@ def forecast_log(result: Result, log: ShardedLog, horizon: Any, **options: Any) 
         ranked = ranked[np.argsort(ranked.sender, kind="stable")]
     table = basis.pair_table(ranked.sender, ranked.receiver, ordered=bool(quota.per_sender))
     table = table.assign(
-        probability=-np.expm1(-scale * ranked.score), expected=scale * ranked.values[:, 0]
+        probability=-np.expm1(-kinds.mixed(scale * ranked.score)),
+        expected=scale * ranked.values[:, 0],
     )
 
     # The rates were themselves estimated from a count, over the fitted window.
@@ -169,13 +172,20 @@ def forecast_log(result: Result, log: ShardedLog, horizon: Any, **options: Any) 
     )
 
 
-def _survey(shard: Shard, expectation: Expectation, quota: Quota) -> tuple[RankedPairs, np.ndarray]:
+def _survey(
+    shard: Shard, expectation: Expectation, kinds: PairKinds, quota: Quota
+) -> tuple[RankedPairs, np.ndarray]:
     """A shard's likeliest pairs, and (block pairs, 4): what its pairs' pasts add to each
     statistic."""
     parts, n_rows = [], expectation.nodes.pairs.n_rows
     for known in expectation.known_pairs(shard):
-        sums = np.column_stack([np.bincount(known.block_pair, x, n_rows) for x in known.added.T])
-        parts.append((likeliest_known(expectation, known, quota), sums))
+        kind = kinds.of(expectation, known)
+        added = known.added * kinds.factors[kind, None]
+        if not kinds.alike:
+            silent = expectation.without_past(known.sender, known.receiver, MEAN)
+            added[:, MEAN:] += ((kinds.factors[kind] - kinds.factors[0]) * silent)[:, None]
+        sums = np.column_stack([np.bincount(known.block_pair, x, n_rows) for x in added.T])
+        parts.append((likeliest_known(expectation, known, kind, kinds.factors, quota), sums))
     return _merge(parts, quota)
 
 

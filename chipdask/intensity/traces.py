@@ -100,6 +100,13 @@ def run_ends(shard: Shard) -> tuple[np.ndarray, np.ndarray]:
     return sender, reverse(sender)
 
 
+def active_before(shard: Shard, time: float) -> np.ndarray:
+    """bool, (runs,): whether each has an event before a time."""
+    active = shard.lengths.ravel() > 0
+    active[active] = shard.time[shard.bounds[:-1][active]] < time
+    return active
+
+
 def pair_keys(sender: np.ndarray, receiver: np.ndarray) -> np.ndarray:
     return (sender.astype(np.int64) << 32) | receiver
 

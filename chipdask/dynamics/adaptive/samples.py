@@ -10,7 +10,7 @@ import numpy as np
 
 from chipdask.engine.compiled import kernel, pair_lot
 from chipdask.intensity import Events, History, Nodes
-from chipdask.intensity.traces import run_ends
+from chipdask.intensity.traces import active_before, run_ends
 from chipdask.shard import Shard
 
 DECAY_RATIO = 4.0
@@ -105,19 +105,13 @@ def affinity(history: History, until: float) -> tuple[np.ndarray, np.ndarray]:
     return (met + 1) / (pairs + pairs.sum() / met.sum()), trusted
 
 
-def _active(shard: Shard, until: float) -> np.ndarray:
-    """bool, (runs,): whether each has an event before an offset."""
-    first = np.append(shard.time, np.inf)[shard.bounds[:-1]]
-    return (shard.lengths.ravel() > 0) & (first < until)
-
-
 def _partners(shard: Shard, n_nodes: int, until: float) -> np.ndarray:
-    active = _active(shard, until)
+    active = active_before(shard, until)
     met = active[::2] | active[1::2]
     return np.bincount(np.append(shard.low[met], shard.high[met]), minlength=n_nodes)
 
 
 def _met(shard: Shard, nodes: Nodes, trusted: np.ndarray, until: float) -> np.ndarray:
-    kept = _active(shard, until) & (trusted[shard.low] & trusted[shard.high]).repeat(2)
+    kept = active_before(shard, until) & (trusted[shard.low] & trusted[shard.high]).repeat(2)
     rows = nodes.rows(*(ends[kept] for ends in run_ends(shard)))
     return np.bincount(rows, minlength=nodes.pairs.n_rows)
