@@ -40,7 +40,7 @@ _OPTIONS: list[Callable[..., Any]] = [
     click.option(
         "--adapt/--no-adapt",
         default=True,
-        help="Learn the adaptive model's terms from the history, or use the model alone.",
+        help="Learn from the history what is usual, or use the model alone.",
     ),
     click.option("--overwrite", is_flag=True, help="Replace files that exist."),
     click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON."),
@@ -68,14 +68,14 @@ class Request:
     cluster: dict[str, Any]
 
     @contextmanager
-    def opened(self, second_out: str | None) -> Iterator[tuple["Result", "EventLog"]]:
+    def opened(self, *other_outs: str | None) -> Iterator[tuple["Result", "EventLog"]]:
         """The model and the log, on a cluster, once the outputs are known to be free."""
         from chipdask.cluster import connect
         from chipdask.model.histories import read_history
         from chipdask.model.saving import load_result
 
         with progress():
-            self._check_outputs([self.out] if second_out is None else [self.out, second_out])
+            self._check_outputs([self.out, *filter(None, other_outs)])
             result = load_result(self.model, self._storage)
             if self.undirected and not result.settings.undirected:
                 raise InputError("The model is directed; leave out --undirected, or fit with it.")

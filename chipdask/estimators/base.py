@@ -194,11 +194,29 @@ class BlockModel(BaseEstimator):
             self._result, read_history(self._result, events), horizon, **options
         )
 
-    def anomalies(self, events: Any, since: Any, **options: Any) -> pd.DataFrame:
-        """The pairs, or with `by="node"` the nodes, that surprise most `since` a time."""
+    def anomalies(
+        self,
+        events: Any,
+        since: Any,
+        until: Any = None,
+        *,
+        by: str = "pair",
+        direction: str = "up",
+        top: int = 1000,
+        adapt: bool = True,
+    ) -> pd.DataFrame:
+        """The pairs, nodes or block pairs whose events from `since` up to `until` are most unusual.
+
+        `by` is "pair", "node" or "block_pair", and `direction` is "up" (excess), "down" (silence)
+        or "both". `events` holds the history too. Without `until` the window runs to the last
+        event. Rows with `q_value` below 0.05 are findings. Without `adapt`, counts are set against
+        the model's rates alone and not against each one's habits.
+        """
         from chipdask.anomalies import anomalies
 
-        return anomalies(self._result, read_history(self._result, events), since, **options)
+        options: dict[str, Any] = {"by": by, "direction": direction, "top": top, "adapt": adapt}
+        log = read_history(self._result, events)
+        return anomalies(self._result, log, since, until=until, **options)
 
     def simulate(self, duration: Any = None, *, random_state: Seed = 0) -> Simulation:
         """A new log over the same nodes and blocks, by default as long as the fitted one."""

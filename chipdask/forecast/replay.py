@@ -20,8 +20,9 @@ LEVEL_WINDOWS, RECALLS = 64, (0.5, 0.75, 0.9)
 """The level is followed through this many windows, each weighing against the next by whichever of
 these would have done best. They do not depend on the horizon, so that a forecast cannot fall as
 that grows."""
-MOST_WINDOWS, FEWEST_WINDOWS = 40, 5
-"""For the spread. A history too short for the fewest is cut into that many shorter ones."""
+MOST_WINDOWS, FEWEST_WINDOWS, SPREAD_RECALL = 60, 5, 0.93
+"""For the spread. A history too short for the fewest is cut into that many shorter ones, and the
+spread is then taken to grow in step with the length, as that of a wandering level does."""
 EVIDENCE = 2.0
 """The gain in log-likelihood that either takes. Chance gives that about once in fifty."""
 MOST_BLOCK_PAIRS = 1000
@@ -60,7 +61,9 @@ class Replay:
         times, levels = self._levels
         due *= levels[np.searchsorted(times[1:], edges[:-1] + 1e-6 * length)]
         burstiness = variance / np.maximum(mean, 1e-300)
-        of_total = _spread(observed, due, burstiness[-1])[0]
+        weights = SPREAD_RECALL ** np.arange(n)[::-1]
+        weights *= weights.sum() / (weights @ weights)  # They add up to as many as they are worth.
+        of_total = _spread(observed, due, burstiness[-1], weights)[0]
 
         busy = np.argsort(-mean[:-1], kind="stable")[: np.count_nonzero(mean[:-1])][
             :MOST_BLOCK_PAIRS
@@ -69,10 +72,13 @@ class Replay:
         counts = history.block_pair_traces(busy.repeat(n + 1), np.tile(edges, len(busy)), no_decays)
         counts = np.diff(counts.reshape(len(busy), n + 1))
         shares = counts.sum(axis=1, keepdims=True) / due.sum()
-        spreads[:-1] = max(_spread(counts, shares * due, burstiness[busy, None])[0], of_total)
+        spreads[:-1] = max(
+            _spread(counts, shares * due, burstiness[busy, None], weights)[0], of_total
+        )
         spreads[-1] = of_total
         # A spread is itself an estimate, from few windows.
-        return spreads * (stdtrit(n - 1, (1 + chance) / 2) / ndtri((1 + chance) / 2)) ** 2
+        doubt = stdtrit(weights.sum() - 1, (1 + chance) / 2) / ndtri((1 + chance) / 2)
+        return spreads * doubt**2 * self.window.length / length
 
     @cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray]:
@@ -103,8 +109,11 @@ class Replay:
         return edges, np.diff(traces[:, -1]) / (1 + undirected), due
 
 
-def _spread(observed: np.ndarray, mean: np.ndarray, burstiness: np.ndarray) -> tuple[float, float]:
+def _spread(
+    observed: np.ndarray, mean: np.ndarray, burstiness: np.ndarray, weights: np.ndarray | float = 1
+) -> tuple[float, float]:
     """The likeliest spread, or 0 for no evidence of any; and its log-likelihood."""
+    weights = np.broadcast_to(weights, observed.shape).ravel()
     observed, variance, mean = observed.ravel(), (mean * burstiness).ravel(), mean.ravel()
-    fits = [log_masses(observed, mean, variance + s * mean**2).sum() for s in (0, *_SPREADS)]
+    fits = [weights @ log_masses(observed, mean, variance + s * mean**2) for s in (0, *_SPREADS)]
     return float(_SPREADS[np.argmax(fits[1:])]) * (max(fits) > fits[0] + EVIDENCE), max(fits)

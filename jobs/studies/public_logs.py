@@ -29,7 +29,10 @@ TIMED = {
     "Travian": "logs/travian-messages.zip",
 }
 """Those whose times are dates, or seconds since 1970."""
-OTHERS = {"Facebook forum": "logs/fb_forum_train.csv", "Facebook wall": "facebook-3582/t*_FB_event_mat.csv"}
+OTHERS = {
+    "Facebook forum": "logs/fb_forum_train.csv",
+    "Facebook wall": "facebook-3582/t*_FB_event_mat.csv",
+}
 FILES = {name: facts[0] for name, facts in BENCHMARKS.items()} | TIMED | OTHERS
 
 

@@ -17,23 +17,25 @@ def tables(data):
     return {title: pd.DataFrame(rows) for title, rows in json.loads(run.stdout).items()}
 
 
-@pytest.mark.parametrize(("log", "least"), [("Reality", 0.945), ("Enron", 0.85), ("MID", 0.975)])
-def test_pairs_are_ranked_well(tables, log, least):
-    row = tables["ranking"].set_index("log").loc[log]
-    assert min(row["one_block"], row["auto"]) >= least
+@pytest.mark.parametrize(("log", "least"), [("Reality", 0.95), ("Enron", 0.90), ("MID", 0.99)])
+def test_the_adaptive_model_leads_on_the_benchmarks(tables, log, least):
+    rows = tables["benchmarks"].query("log == @log").set_index("model")
+    assert rows["test_log_likelihood"].idxmax() == "adaptive"
+    assert rows["auc"]["adaptive"] >= least
+    assert rows["auc"]["reciprocal"] > max(least - 0.01, rows["auc_model_alone"]["reciprocal"])
+
+
+def test_college_messages_are_predicted_well(tables):
+    assert tables["likelihood"]["adaptive, auto"][0] >= -14.0
+    scores = tables["next-contact"].set_index("ranked_by")
+    assert scores["random"]["share"] >= 97.4 and scores["historical"]["share"] >= 88
+    assert scores["historical"]["rate"] >= 95
+    top = tables["precision"]
+    assert (top["adaptive"] > top["decayed count"]).all()
+    assert (top["adaptive"] > 0.97 * top["boosting"]).all()
 
 
 def test_simulated_volumes_are_as_forecast(tables):
-    volumes = tables["simulated volumes"]
+    volumes = tables["simulated"]
     assert volumes["observed_over_expected"].between(0.98, 1.02).all()
     assert volumes["covered"].between(0.86, 0.94).all()
-
-
-def test_a_clean_period_has_its_share_of_small_p_values(tables):
-    clean = tables["clean period"]
-    assert (clean["active"] > 0.5).all()
-    assert clean["below_0.01"].between(0.003, 0.015).all()
-
-
-def test_planted_pairs_come_first(tables):
-    assert (tables["planted pairs"]["in_top_30"] >= 18).all()

@@ -5,6 +5,7 @@ fitted to all.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,8 +26,8 @@ FINAL_EVENTS = 400_000
 FEWEST_EVENTS = 100
 LATE_SHARE = 0.2
 CLEAR, LIKELY = 3.0, 1.0
-"""In standard errors: the gain that it takes to leave the given model at all, and then for each
-part to be kept."""
+"""In standard errors: the gain that it takes to leave the given model at all, or to trust blocks
+that have seen the late events; and then for any other part to be kept."""
 OVERWHELMING = 40.0
 """Or this gain in the fit to all of the sample. On logs that follow CHIP, it stays under 15."""
 STRENGTHS = (1.0, 0.5)
@@ -34,6 +35,7 @@ STRENGTHS = (1.0, 0.5)
 PRIORS = (30.0, 8.0)
 """In events: the pulls on the nodes' factors that are tried, beside having no factors."""
 FIRST_PASSES, MORE_PASSES = 40, 14
+_AFFINITY = "the blocks' affinity"
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ class _Trial:
         flat = self._first_fit(terms, Rhythm())
         fit, rhythm, note = self._with_rhythm(flat, terms)
         alone = ~np.isin(flat.design.term_of, np.arange(len(self.given.terms)))
-        given = flat.without(alone).fitted(EARLY, MORE_PASSES)
+        given = Weights.even(flat.design).without(alone).fitted(EARLY, MORE_PASSES)
         if not _helps(fit, given, CLEAR) and not _overturns(fit, given):
             useless = "No further term predicted the late events better, so none is used."
             return None, Rhythm(), (*note, useless)
@@ -97,7 +99,7 @@ class _Trial:
         for name, columns in _optional_parts(fit.design):
             if fit.values @ columns:
                 rest = fit.without(columns).fitted(EARLY, MORE_PASSES)
-                if not _helps(fit, rest, LIKELY):
+                if not _helps(fit, rest, CLEAR if name == _AFFINITY else LIKELY):
                     fit, dropped = rest, [*dropped, name]
         named = ", ".join(name.replace("_", " ") for name in dropped)
         off = [f"Switched off, as they did not help on late events: {named}."] if dropped else []
@@ -109,7 +111,9 @@ class _Trial:
         if not trial.values @ _affinity_columns(trial.design):
             terms = self._terms(None)
         design = Design.of(self._on_clock(rhythm), sample, terms, self.split, self.until)
-        fit = Weights(design, _carried_over(trial, design)).fitted(EARLY, MORE_PASSES // 2)
+        fit = Weights(design, _carried_over(trial, design), by_block=self._blocks_suffice).fitted(
+            EARLY, MORE_PASSES // 2
+        )
         best, chosen = fit, None
         for prior in PRIORS:
             fit = fit.fitted(EARLY, MORE_PASSES, prior)
@@ -157,7 +161,19 @@ class _Trial:
 
     def _first_fit(self, terms: list[Term], rhythm: Rhythm) -> Weights:
         design = Design.of(self._on_clock(rhythm), self.sample, terms, self.split, self.until)
-        return Weights.even(design).fitted(EARLY, FIRST_PASSES)
+        steady = np.array([term.steady for term in terms])[design.term_of]
+        return (
+            Weights.even(design)
+            .without(steady & (not self._blocks_suffice))
+            .fitted(EARLY, FIRST_PASSES)
+        )
+
+    @cached_property
+    def _blocks_suffice(self) -> bool:
+        """Blocks were fitted to the late events too, so their rates would pass any trial. Among
+        unequal nodes a block may say no more than that its nodes turned out quiet, and neither its
+        baseline nor a factor for it predicts well."""
+        return samples.blocks_explain_partners(self.history, self.until)
 
 
 def _helps(fit: Weights, other: Weights, errors: float) -> bool:
@@ -189,7 +205,7 @@ def _optional_parts(design: Design) -> list[tuple[str, np.ndarray]]:
     """The given terms go first, as the learnt ones can mostly stand in for them. New contacts
     always stay, as they give every pair a rate and follow the whole log's level."""
     terms = [(term.name, design.term_of == number) for number, term in enumerate(design.terms)]
-    return [*terms[:-1], ("the blocks' affinity", _affinity_columns(design))]
+    return [*terms[:-1], (_AFFINITY, _affinity_columns(design))]
 
 
 def _carried_over(trial: Weights, design: Design) -> np.ndarray:

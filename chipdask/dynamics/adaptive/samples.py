@@ -21,6 +21,8 @@ QUICKEST_GAPS = 0.02
 GAP_EVENTS = 50_000
 FIRST_OF_A_PAIR = 200
 """Gaps are taken from this many of a pair's events, so that one hot pair cannot fill the sample."""
+MOST_DISPERSION = 2.0
+"""The variance of partners within blocks, over their mean. Under CHIP it is at most 1."""
 TRUSTED_PARTNERS = 8
 """Blocks were chosen to fit the very contacts that their affinity is counted from. With this many
 partners, no single contact has decided a node's block."""
@@ -87,6 +89,14 @@ def _of_nodes(shard: Shard, chosen: np.ndarray, until: float) -> Events:
     runs = np.flatnonzero((chosen[shard.low] | chosen[shard.high]).repeat(2))
     events = Events.of_runs(shard, runs, FIRST_OF_A_PAIR)
     return events[events.time < until]
+
+
+def blocks_explain_partners(history: History, until: float) -> bool:
+    """Whether the nodes of a block have about as many partners each, as its baseline says."""
+    nodes, partners = history.nodes, history.add_up(_partners, len(history.nodes), until)
+    usual = nodes.by_block(partners * 1.0) / np.maximum(nodes.by_block(nodes.present * 1.0), 1)
+    away = (partners - usual[nodes.labels])[nodes.present]
+    return bool(away @ away <= MOST_DISPERSION * partners.sum())
 
 
 def affinity(history: History, until: float) -> tuple[np.ndarray, np.ndarray]:

@@ -27,6 +27,8 @@ class Weights:
     """(columns,). A weight of 0 is switched off, and stays so."""
     factors: dict[int, np.ndarray] = field(default_factory=dict)
     """By term: each node's own multiple of it."""
+    by_block: bool = False
+    """Whether a node's factor is shrunk toward its block's, and that toward 1, or straight to 1."""
 
     @classmethod
     def even(cls, design: Design) -> "Weights":
@@ -132,8 +134,7 @@ class Weights:
         return factors
 
     def _with_factors(self, window: int, parts: np.ndarray, prior: float) -> "Weights":
-        """Each node's events over those due from it, shrunk toward its block's, and that toward
-        1."""
+        """Each node's events over those due from it, shrunk by the prior."""
         design, nodes, factors = self.design, self.design.history.nodes, {}
         prior /= design.sample.fraction
         for term in range(len(design.terms)):
@@ -142,5 +143,7 @@ class Weights:
                 due = design.exposures[window].by_node(design.unscaled(self.values, term)[0])
                 due *= seen.sum() / max(due.sum(), 1e-300)  # So that 1 suits a node never seen.
                 usual = (nodes.by_block(seen) + prior) / (nodes.by_block(due) + prior)
-                factors[term] = (seen + prior * usual[nodes.labels]) / (due + prior)
+                factors[term] = (seen + prior * (usual[nodes.labels] if self.by_block else 1)) / (
+                    due + prior
+                )
         return replace(self, factors=factors)

@@ -83,7 +83,8 @@ class NewContacts(Opening):
         return 1 + self.mixture[-1] * more / _others(nodes)
 
     def branching(self, history: History, until: float) -> Branching:
-        return Branching(self.weights[-1], self.decays, np.array([self.bank, 0 * self.bank]), True)
+        bank, constant = self.average(history, until)
+        return Branching(constant, self.decays, np.array([bank, 0 * bank]), True)
 
     def starts(self, window: Window) -> Starts:
         nodes, side = window.history.nodes, receiving_side(window.history.nodes)

@@ -85,8 +85,20 @@ class Opening(Term):
 
     def branching(self, history: History, until: float) -> Branching:
         """Unless a term says otherwise, its events go to partners, who do as their partners do."""
-        mirrored = self.bank if history.log.undirected else self.bank[[1, 0, 2]]
-        return Branching(self.weights[-1], self.decays, np.array([self.bank, mirrored]), True)
+        bank, constant = self.average(history, until)
+        mirrored = bank if history.log.undirected else bank[[1, 0, 2]]
+        return Branching(constant, self.decays, np.array([bank, mirrored]), True)
+
+    def average(self, history: History, until: float) -> tuple[np.ndarray, float]:
+        """The bank and the constant, times the mean factor of the nodes behind each trace."""
+        nodes, traces = history.nodes, history.node_traces(until, self.decays)[..., :-1]
+        factors = nodes.spread(self.factors, 1)
+        usual = factors[nodes.can_send].mean()
+        weighted = np.tensordot(factors.astype(traces.dtype), traces, 1)
+        own = (weighted + usual) / (traces.sum(axis=0, dtype=float) + 1)
+        return self.bank * np.vstack([own, np.full(len(self.decays), usual)]), self.weights[
+            -1
+        ] * usual
 
     def expected(self, window: Window, mixture: np.ndarray) -> np.ndarray:
         """(nodes, decays + 1): each node's events in a window, by the decay of the share that
