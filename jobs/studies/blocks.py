@@ -1,4 +1,4 @@
-"""How well each method finds known blocks, and how often `auto` finds their number.
+"""How well each method finds known blocks, with and without their number, beside two peers.
 
     python -m jobs.studies.blocks [--quick] [--data FOLDER]
 
@@ -20,14 +20,16 @@ from sklearn.metrics import adjusted_rand_score
 
 from chipdask import Simulation, simulate
 from chipdask.assign.blocks import BlockFinder
+from chipdask.assign.shortest import MOST_BLOCKS
 from chipdask.errors import DataWarning
 from chipdask.matrix import count_matrix
 from chipdask.read import read_events
 from chipdask.shard import shard_log
+from jobs.bench.peers import PEERS
 from jobs.bench.workloads import workload
 
-MOST_BLOCKS = 50
 METHODS = {"count": ("paper", False), "binary": ("paper", True), "robust": ("robust", False)}
+COLUMNS = (*METHODS, "auto", *PEERS)
 FORWARD = np.roll(np.eye(3), 1, axis=1)
 
 
@@ -39,10 +41,16 @@ class Case:
     """From a seed to the events and each node's true block."""
     undirected: bool = False
     quick: bool = False
+    seeds: int | None = None
+    """If not as many as the others have."""
 
 
 def _drawn(simulation: Simulation) -> tuple[pd.DataFrame, pd.Series]:
     return simulation.to_pandas(), simulation.blocks
+
+
+def _workload(name: str, seed: int) -> tuple[pd.DataFrame, pd.Series]:
+    return _drawn(workload(name, seed))
 
 
 def planted(n: int, k: int, duration: float, quick: bool = False, **rates: Any) -> Case:
@@ -113,22 +121,35 @@ SHAPES = {
     "unequal: 50% down to 3%": _plain(2000, 5, mu=(2e-4, 2e-5), pi=[50, 25, 15, 7, 3]),
     "hubs": Case(with_hubs),
     "no structure": _plain(500, 1, mu=2e-4, quick=True),
-    "lake-small": Case(lambda seed: _drawn(workload("lake-small", seed))),
+    "lake-small": Case(partial(_workload, "lake-small")),
 }
 
 
-def measure(case: Case, seed: int, methods: tuple[str, ...] = tuple(METHODS)) -> dict[str, float]:
-    """Each method's adjusted Rand index given the true k, that k, and the k that `auto` finds."""
+TOWNS = {name: Case(partial(_workload, name), seeds=1) for name in ("town-small", "town-faint")}
+
+
+def measure(case: Case, seed: int, methods: tuple[str, ...] = COLUMNS) -> dict[str, float]:
+    """Each method's adjusted Rand index, the true k, and the k that `auto` finds.
+
+    `auto` and the peers choose their own k, and the others are given the true one.
+    """
     events, blocks = case.draw(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         log = shard_log(read_events(events), case.undirected)
         matrix, truth = count_matrix(log), blocks.loc[log.ids]
         k = truth.nunique()
-        found = {name: BlockFinder(matrix, *METHODS[name], seed).find(k) for name in methods}
-        auto, _ = BlockFinder(matrix, "robust", False, seed).bethe_hessian(MOST_BLOCKS)
-    scores = {name: adjusted_rand_score(truth, blocks.labels) for name, blocks in found.items()}
-    return {**scores, "k": k, "auto": auto}
+        auto, _ = BlockFinder(matrix, "robust", False, seed).shortest(MOST_BLOCKS)
+        found = {"auto": auto.labels}
+        for name in (name for name in methods if name in METHODS):
+            found[name] = BlockFinder(matrix, *METHODS[name], seed).find(k).labels
+    ends = np.sort([log.ids.get_indexer(events[end]) for end in ("sender", "receiver")], axis=0)
+    low, high = np.divmod(
+        np.unique((ends[0] * log.n_nodes + ends[1])[ends[0] < ends[1]]), log.n_nodes
+    )
+    found |= {name: PEERS[name](low, high, seed) for name in methods if name in PEERS}
+    scores = {name: adjusted_rand_score(truth, labels) for name, labels in found.items()}
+    return {**scores, "k": k, "auto k": auto.labels.max() + 1}
 
 
 def _span(values: pd.Series, digits: int) -> str:
@@ -145,15 +166,17 @@ def _span(values: pd.Series, digits: int) -> str:
     type=click.Path(exists=True, file_okay=False, path_type=Path),
 )
 def main(quick: bool, seeds: int, data: Path | None) -> None:
-    cases = {**(public_cases(data) if data else {}), **SHAPES, **PAPER}
-    click.echo("| log | paper, count | paper, binary | robust | its range | true k | auto |")
-    click.echo("| --- " * 7 + "|")
+    cases = {**(public_cases(data) if data else {}), **SHAPES, **TOWNS, **PAPER}
+    names = ["log", "paper, count", "paper, binary", "robust", "its range", "true k", "auto's k"]
+    names += ["auto", *PEERS]
+    click.echo(f"| {' | '.join(names)} |\n" + "| --- " * len(names) + "|")
     for name, case in cases.items():
         if case.quick or not quick:
-            runs = pd.DataFrame([measure(case, seed) for seed in range(2 if quick else seeds)])
-            means = [f"{round(runs[method].mean(), 2) + 0:.2f}" for method in METHODS]
-            spans = [_span(runs["robust"], 2), _span(runs["k"], 0), _span(runs["auto"], 0)]
-            click.echo("| " + " | ".join([name, *means, *spans]) + " |")
+            n_seeds = 2 if quick else case.seeds or seeds
+            runs = pd.DataFrame([measure(case, seed) for seed in range(n_seeds)])
+            means = [f"{round(runs[method].mean(), 2) + 0:.2f}" for method in COLUMNS]
+            spans = [_span(runs["robust"], 2), _span(runs["k"], 0), _span(runs["auto k"], 0)]
+            click.echo("| " + " | ".join([name, *means[:3], *spans, *means[3:]]) + " |")
 
 
 if __name__ == "__main__":

@@ -13,26 +13,31 @@ def cases(table):
 def test_the_classes_of_a_school(data):
     found = study.measure(study.public_cases(data)["high school 2013"], 0, ("robust",))
     assert found["robust"] >= 0.97
-    assert found["auto"] == 9
+    assert (found["auto k"], found["auto"]) == (9, pytest.approx(found["robust"]))
 
 
 @pytest.mark.slow
 def test_the_departments_of_a_workplace(data):
     case = study.public_cases(data)["workplace 2015"]
-    scores = pd.Series([study.measure(case, seed, ("robust",))["robust"] for seed in range(10)])
-    assert scores.min() >= 0.60
-    assert scores.mean() > 0.71
+    scores = pd.DataFrame([study.measure(case, seed, ("robust",)) for seed in range(10)])
+    assert scores["robust"].min() >= 0.60
+    assert scores["robust"].mean() > 0.71
+    assert scores["auto"].median() >= 0.75
 
 
 @pytest.mark.parametrize("name", cases(study.SHAPES))
 def test_blocks_of_many_shapes_are_recovered_and_counted(name):
     found = study.measure(study.SHAPES[name], 0, ("robust",))
-    assert found["robust"] >= (0.95 if name == "hubs" else 0.97)
-    # The spectrum shows neither blocks that differ only in degree nor very small, quiet ones.
-    if name in ("core and periphery", "unequal: 50% down to 3%"):
-        assert found["auto"] <= found["k"]
-    else:
-        assert found["auto"] == found["k"]
+    assert min(found["robust"], found["auto"]) >= (0.95 if name == "hubs" else 0.97)
+    assert found["auto k"] == found["k"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "least"), [("town-small", 0.99), ("town-faint", 0.82)])
+def test_the_blocks_of_a_town_are_found_with_no_settings(name, least):
+    found = study.measure(study.TOWNS[name], 0, ())
+    assert found["auto"] >= least
+    assert found["auto k"] == pytest.approx(found["k"], rel=0.1)
 
 
 @pytest.mark.slow
