@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from chipdask.assign.description import FEW_BLOCKS
+from chipdask.assign.dense.robust import robust_blocks
 from chipdask.assign.kmeans import cluster_rows, rough_clusters
-from chipdask.assign.moves import without_gaps
-from chipdask.assign.robust import robust_blocks
-from chipdask.assign.search import SMALL_LOG
 from chipdask.assign.shortest import Outcome, Request, shortest_blocks, with_sides_apart
+from chipdask.assign.sparse.description import FEW_BLOCKS
+from chipdask.assign.sparse.moves import without_gaps
+from chipdask.assign.sparse.search import SMALL_LOG
 from chipdask.assign.weighting import SATURATED, Weighting
 from chipdask.embed.spectra import SMALL_MATRIX, Spectrum, paper_embedding, regular_embedding
 from chipdask.embed.views import Views
@@ -143,7 +143,7 @@ class BlockFinder:
         spectra, counts = self._shown(first, hasty=True)
         view = max(counts, key=counts.__getitem__)
         k = int(np.clip(counts[view], 1, min(first, n)))
-        complete = k < first and k <= most and not matrix.two_sided
+        complete = k < first and not matrix.two_sided
         if k <= 1 + matrix.two_sided:
             start = np.zeros(n, np.int32)
         elif complete:

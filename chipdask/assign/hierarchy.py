@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from chipdask.assign.agglomerate import merge_rounds
-from chipdask.assign.description import Description, Margins
-from chipdask.assign.tally import describe_sums
+from chipdask.assign.sparse.description import Description, Margins
+from chipdask.assign.sparse.merging import merge_rounds
+from chipdask.assign.sparse.tally import describe_sums
 
 
 def merges_of(found: Description) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from chipdask.assign.hierarchy import merges_of
-from chipdask.assign.moves import posteriors
-from chipdask.assign.tally import describe_blocks
+from chipdask.assign.sparse.moves import posteriors
+from chipdask.assign.sparse.tally import describe_blocks
 from chipdask.assign.weighting import Weighting
 from chipdask.matrix import CountMatrix
 

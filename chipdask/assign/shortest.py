@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chipdask.assign.moves import without_gaps
-from chipdask.assign.robust import AS_GOOD
-from chipdask.assign.search import Candidate, Search
-from chipdask.assign.tiers import split_tiers
+from chipdask.assign.dense.robust import AS_GOOD
+from chipdask.assign.sparse.moves import without_gaps
+from chipdask.assign.sparse.search import Search
+from chipdask.assign.sparse.tally import Candidate
+from chipdask.assign.sparse.tiers import split_tiers
 from chipdask.assign.weighting import Weighting
 from chipdask.engine import stage
 from chipdask.matrix import CountMatrix

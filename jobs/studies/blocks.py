@@ -1,6 +1,6 @@
 """How well each method finds known blocks, with and without their number, beside two peers.
 
-    python -m jobs.studies.blocks [--quick] [--data FOLDER]
+    python -m jobs.studies.blocks [--quick] [--data FOLDER] [START OF A ROW'S NAME]...
 
 The public logs are included if --data or CHIPDASK_DATA names their folder.
 """
@@ -41,8 +41,8 @@ class Case:
     """From a seed to the events and each node's true block."""
     undirected: bool = False
     quick: bool = False
-    seeds: int | None = None
-    """If not as many as the others have."""
+    large: bool = False
+    """With one seed, and without the paper method, whose SVD has a vector for every block."""
 
 
 def _drawn(simulation: Simulation) -> tuple[pd.DataFrame, pd.Series]:
@@ -125,7 +125,7 @@ SHAPES = {
 }
 
 
-TOWNS = {name: Case(partial(_workload, name), seeds=1) for name in ("town-small", "town-faint")}
+TOWNS = {name: Case(partial(_workload, name), large=True) for name in ("town-small", "town-faint")}
 
 
 def measure(case: Case, seed: int, methods: tuple[str, ...] = COLUMNS) -> dict[str, float]:
@@ -158,6 +158,7 @@ def _span(values: pd.Series, digits: int) -> str:
 
 
 @click.command(help=__doc__)
+@click.argument("only", nargs=-1)
 @click.option("--quick", is_flag=True, help="Run a few small cases, with two seeds.")
 @click.option("--seeds", default=5, show_default=True, type=click.IntRange(1))
 @click.option(
@@ -165,16 +166,18 @@ def _span(values: pd.Series, digits: int) -> str:
     default=lambda: os.environ.get("CHIPDASK_DATA") or None,
     type=click.Path(exists=True, file_okay=False, path_type=Path),
 )
-def main(quick: bool, seeds: int, data: Path | None) -> None:
+def main(only: tuple[str, ...], quick: bool, seeds: int, data: Path | None) -> None:
     cases = {**(public_cases(data) if data else {}), **SHAPES, **TOWNS, **PAPER}
     names = ["log", "paper, count", "paper, binary", "robust", "its range", "true k", "auto's k"]
     names += ["auto", *PEERS]
     click.echo(f"| {' | '.join(names)} |\n" + "| --- " * len(names) + "|")
     for name, case in cases.items():
-        if case.quick or not quick:
-            n_seeds = 2 if quick else case.seeds or seeds
-            runs = pd.DataFrame([measure(case, seed) for seed in range(n_seeds)])
-            means = [f"{round(runs[method].mean(), 2) + 0:.2f}" for method in COLUMNS]
+        if (case.quick or not quick) and name.startswith(only or ""):
+            n_seeds = 2 if quick else 1 if case.large else seeds
+            methods = COLUMNS[2 * case.large :]
+            runs = pd.DataFrame([measure(case, seed, methods) for seed in range(n_seeds)])
+            means = [f"{round(runs[method].mean(), 2) + 0:.2f}" for method in methods]
+            means = [""] * (len(COLUMNS) - len(methods)) + means
             spans = [_span(runs["robust"], 2), _span(runs["k"], 0), _span(runs["auto k"], 0)]
             click.echo("| " + " | ".join([name, *means[:3], *spans, *means[3:]]) + " |")
 

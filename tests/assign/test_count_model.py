@@ -3,10 +3,10 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from chipdask import simulate
-from chipdask.assign.count_model import CountModel
-from chipdask.assign.merging import merge_blocks
-from chipdask.assign.refine import refine
-from chipdask.assign.splitting import split_blocks
+from chipdask.assign.dense.count_model import CountModel
+from chipdask.assign.dense.merging import merge_blocks
+from chipdask.assign.dense.refine import refine
+from chipdask.assign.dense.splitting import split_blocks
 from tests.matrix.tiling import tiled
 from tests.shard.frames import sharded
 

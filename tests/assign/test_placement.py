@@ -7,6 +7,7 @@ from chipdask import simulate
 from chipdask.assign.blocks import BlockFinder
 from chipdask.assign.hierarchy import coarse_blocks, merge_order
 from chipdask.assign.placement import place
+from tests.assign.test_blocks import ODD_LOGS
 from tests.matrix.tiling import tiled
 from tests.shard.frames import sharded
 
@@ -52,3 +53,13 @@ def test_unrelated_blocks_make_coarse_groups_of_like_size():
     coarse = np.bincount(coarse_blocks(merges, 12), sizes)
     assert len(coarse) == 12
     assert coarse.max() < 4 * coarse.min()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::chipdask.errors.DataWarning")
+@pytest.mark.parametrize("name", ODD_LOGS)
+def test_any_labels_of_an_odd_log_are_described(name):
+    matrix = tiled(sharded(ODD_LOGS[name]), 1)
+    for k in {2, matrix.n_nodes}:
+        found = place(matrix, np.arange(matrix.n_nodes, dtype=np.int32) % k)
+        assert ((found.confidence >= 0) & (found.confidence <= 1)).all()
+        assert sorted(found.merges[:, 1]) == list(range(1, k))

@@ -10,9 +10,10 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from chipdask import simulate
-from chipdask.assign import kmeans, tally
+from chipdask.assign import kmeans
 from chipdask.assign.blocks import BlockFinder
-from chipdask.assign.tally import describe_blocks
+from chipdask.assign.sparse import tally
+from chipdask.assign.sparse.tally import describe_blocks
 from chipdask.assign.weighting import Weighting
 from chipdask.errors import DataWarning
 from chipdask.model.partition import Partitioner

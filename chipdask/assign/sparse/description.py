@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from chipdask.assign import pair_kernels
+from chipdask.assign.sparse import pair_kernels
 
 FEW_BLOCKS = 64
 """Up to this many, every block pair is listed and every merge is weighed."""

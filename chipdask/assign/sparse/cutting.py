@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from chipdask.assign.description import Description
-from chipdask.assign.moves import strongest, without_gaps
+from chipdask.assign.sparse.description import Description
+from chipdask.assign.sparse.moves import strongest, without_gaps
+from chipdask.assign.sparse.tally import Candidate
 from chipdask.assign.weighting import Weighting
 from chipdask.embed.kernels import LANES
 from chipdask.embed.subgraphs import N_VECTORS, cut_subgraphs, profile_spectra, subgraph_spectra
@@ -24,8 +25,7 @@ N_PRODUCTS = 8
 def divide_blocks(
     matrix: CountMatrix,
     weighting: Weighting,
-    labels: np.ndarray,
-    found: Description,
+    blocks: Candidate,
     chosen: np.ndarray,
     rng: np.random.Generator,
     bold: int,
@@ -33,21 +33,20 @@ def divide_blocks(
 ) -> np.ndarray:
     """Labels with the `chosen` blocks cut along each vector that stands out, and along the
     first `bold` in any case. Fewer vectors are used if there would be over `most` blocks."""
-    k = found.margins.k
+    labels, found, k = blocks.labels, blocks.description, blocks.k
     links = sparse.coo_array((np.ones(k), (np.arange(k), _closest(found))), (k, k))
     subgraph = connected_components(links, directed=False)[1]
     # A block that favours another has parts that can differ only in whom they meet there.
     subgraph = np.where(np.bincount(subgraph, chosen)[subgraph] > 0, subgraph, -1)[labels]
     nodes = np.flatnonzero(subgraph >= 0)
-    part, blocks = matrix.within(subgraph), without_gaps(labels[nodes])
+    part, members = matrix.within(subgraph), without_gaps(labels[nodes])
     subgraphs, weights = without_gaps(subgraph[nodes]), weighting.values[:, 0].copy()
     how = (N_PRODUCTS * (2 if bold else 1), int(rng.integers(2**31)))
-    spectra = subgraph_spectra(part, weights, blocks, subgraphs, *how)
+    spectra = subgraph_spectra(part, weights, members, subgraphs, *how)
     wanted = spectra.values > CLEAR
     wanted[:, :bold] = True
-    n_pieces = 2 * np.bincount(subgraph[nodes[np.unique(blocks, return_index=True)[1]]])
-    n_pieces = k + np.cumsum(n_pieces[n_pieces > 0] @ wanted)
-    wanted[:, 1:] &= n_pieces[1:] <= most
+    n_blocks = np.bincount(subgraphs[np.unique(members, return_index=True)[1]])
+    wanted[:, 1:] &= (k + 2 * np.cumsum(n_blocks @ wanted) <= most)[1:]
     if not wanted.any():
         return labels
     pieces = labels * (2 * N_VECTORS)
@@ -58,8 +57,7 @@ def divide_blocks(
 def divide_by_partners(
     matrix: CountMatrix,
     weighting: Weighting,
-    labels: np.ndarray,
-    found: Description,
+    blocks: Candidate,
     chosen: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -67,14 +65,14 @@ def divide_by_partners(
 
     No subgraph shows that. A block that keeps to itself is left alone, as its own would show more.
     """
-    margins, k = found.margins, found.margins.k
+    labels, found, k = blocks.labels, blocks.description, blocks.k
     chosen = chosen & (_closest(found) != np.arange(k))
     if not chosen.any():
         return labels
     block, other, place, _ = found.both_ways()
     shares = (found.expected + found.excess[:, 0])[place] * (1 + (block == other))
     largest = np.zeros(k)
-    np.maximum.at(largest, block, shares / margins.degree[block])
+    np.maximum.at(largest, block, shares / found.margins.degree[block])
     weight, direction, _ = weighting.values.T
     spread = matrix.entries @ (weight + direction) ** 2 / (matrix.entries @ weight)
     noise = spread * (np.minimum(largest, 0.5) + 1 / LANES)
@@ -87,18 +85,17 @@ def divide_by_partners(
 def halve_blocks(
     matrix: CountMatrix,
     weighting: Weighting,
-    labels: np.ndarray,
-    found: Description,
+    blocks: Candidate,
     chosen: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Labels with each `chosen` block in two. If no vector parts any, degrees decide."""
-    halves = divide_blocks(matrix, weighting, labels, found, chosen, rng, 1, 0)
-    if halves.max() >= found.margins.k:
+    labels, sizes = blocks.labels, blocks.description.margins.sizes
+    halves = divide_blocks(matrix, weighting, blocks, chosen, rng, 1, 0)
+    if halves.max() >= blocks.k:
         return halves
     order, upper = np.lexsort((weighting.degree, labels)), np.empty(len(labels), bool)
-    ends, sizes = np.cumsum(found.margins.sizes), found.margins.sizes
-    upper[order] = np.arange(len(labels)) >= (ends - sizes // 2)[labels[order]]
+    upper[order] = np.arange(len(labels)) >= (np.cumsum(sizes) - sizes // 2)[labels[order]]
     return without_gaps(2 * labels + (upper & chosen[labels]))
 
 

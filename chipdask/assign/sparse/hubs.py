@@ -8,7 +8,7 @@ blocks as it does, no more strongly.
 import numpy as np
 from scipy import sparse
 
-from chipdask.assign.description import Description
+from chipdask.assign.sparse.description import Description
 
 BUSIER = 2.0
 """Hubs have at least this many times the block's mean degree."""

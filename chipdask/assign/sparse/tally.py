@@ -1,11 +1,12 @@
 """One pass over the matrix that describes a labelling. Only what stands out leaves the workers."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from chipdask.assign import description, pair_kernels
-from chipdask.assign.description import FEW_BLOCKS, Description, Margins, add_by_key
+from chipdask.assign.sparse import description, pair_kernels
+from chipdask.assign.sparse.description import FEW_BLOCKS, Description, Margins, add_by_key
 from chipdask.assign.weighting import Weighting
 from chipdask.engine import call, fold, share, total
 from chipdask.matrix import CountMatrix, Tile
@@ -17,6 +18,23 @@ NEARLY = 0.5
 
 Sums = tuple[np.ndarray, np.ndarray]
 """Keys a * k + b, and three sums for each."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Labels that use every number from 0 to their largest, and their description."""
+
+    labels: np.ndarray
+    description: Description
+
+    @property
+    def k(self) -> int:
+        return self.description.margins.k
+
+    @property
+    def saved(self) -> float:
+        """Rounded, so that of equal results the first wins on any machine."""
+        return round(self.description.saved, 3)
 
 
 def describe_blocks(matrix: CountMatrix, weighting: Weighting, labels: np.ndarray) -> Description:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import betaln
 
-from chipdask.assign import pair_kernels
-from chipdask.assign.description import FEW_BLOCKS, Description
-from chipdask.assign.hubs import own_hubs
-from chipdask.assign.moves import strongest, without_gaps
+from chipdask.assign.sparse import pair_kernels
+from chipdask.assign.sparse.description import FEW_BLOCKS, Description
+from chipdask.assign.sparse.hubs import own_hubs
+from chipdask.assign.sparse.moves import strongest, without_gaps
 
 NEIGHBOURS = 3
 """Among many blocks, each is tried with this many of its closest, and with theirs."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from chipdask.assign.count_model import CountModel
+from chipdask.assign.dense.count_model import CountModel
+from chipdask.assign.dense.merging import MOST_BLOCKS, merge_blocks
+from chipdask.assign.dense.refine import Refined, refine
+from chipdask.assign.dense.splitting import split_blocks
 from chipdask.assign.kmeans import rough_clusters
-from chipdask.assign.merging import MOST_BLOCKS, merge_blocks
-from chipdask.assign.refine import Refined, refine
-from chipdask.assign.splitting import split_blocks
 from chipdask.embed.spectra import Spectrum, degree_embedding, regular_embedding
 from chipdask.embed.views import Views
 from chipdask.engine import Step, stage

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from chipdask.assign import move_kernels
-from chipdask.assign.description import FEW_BLOCKS, Description
-from chipdask.assign.tally import narrow
+from chipdask.assign.sparse import move_kernels
+from chipdask.assign.sparse.description import FEW_BLOCKS, Description
+from chipdask.assign.sparse.tally import Candidate, narrow
 from chipdask.assign.weighting import Weighting
 from chipdask.engine import call, share
 from chipdask.matrix import CountMatrix, Tile
@@ -99,8 +99,7 @@ def strongest(group: np.ndarray, strength: np.ndarray, most: int) -> np.ndarray:
 def move_nodes(
     matrix: CountMatrix,
     weighting: Weighting,
-    labels: np.ndarray,
-    found: Description,
+    blocks: Candidate,
     rng: np.random.Generator,
     sweeps: int,
     final: bool,
@@ -111,8 +110,9 @@ def move_nodes(
     In the `final` sweeps none is, and degrees count in any case. Any earlier, spare blocks would
     live on as classes of degree. With `heat`, blocks are drawn by chance and not picked.
     """
+    labels = blocks.labels
     how = (weighting.shape(labels), FINAL_PRIOR) if final else ()
-    affinities = Affinities.of(found, weighting.corrected, *how)
+    affinities = Affinities.of(blocks.description, weighting.corrected, *how)
     for _ in range(sweeps):
         best = _ask(matrix, weighting, labels, affinities, heat, int(rng.integers(2**62)), False)
         moving = (best != labels) & (rng.random(len(labels), np.float32) < MOVING)

@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from chipdask.assign.agglomerate import merge_blocks
-from chipdask.assign.description import Description
-from chipdask.assign.divide import divide_blocks, divide_by_partners, halve_blocks
-from chipdask.assign.moves import SETTLED, move_nodes, without_gaps
-from chipdask.assign.tally import describe_blocks
+from chipdask.assign.sparse.cutting import divide_blocks, divide_by_partners, halve_blocks
+from chipdask.assign.sparse.merging import merge_blocks
+from chipdask.assign.sparse.moves import SETTLED, move_nodes, without_gaps
+from chipdask.assign.sparse.tally import Candidate, describe_blocks
 from chipdask.assign.weighting import Weighting
 from chipdask.matrix import CountMatrix
 
@@ -22,25 +21,12 @@ WARM_SWEEPS, HEAT = 12, 0.6
 faint for a singular vector can gather that way, where picking the best would freeze the cut."""
 MOST_ROUNDS = 8
 """A round cuts a block in up to 24, so four reach any k. The rest are for what they missed."""
+PIECES = 3
+"""A cut makes at most this many pieces for each block that is allowed."""
 SAME_BLOCK = 0.9
 """A block that shares this much with one of the round before has been tried already."""
 MANY_MERGED = 0.8
 """Merges that leave less than this share of the blocks call for more settling."""
-
-
-@dataclass(frozen=True)
-class Candidate:
-    labels: np.ndarray
-    description: Description
-
-    @property
-    def k(self) -> int:
-        return self.description.margins.k
-
-    @property
-    def saved(self) -> float:
-        """Rounded, so that of equal results the first wins on any machine."""
-        return round(self.description.saved, 3)
 
 
 @dataclass(frozen=True)
@@ -64,14 +50,11 @@ class Search:
     def shorten(self, best: Candidate, most: int) -> Candidate:
         """The best blocks found from these, of which there are at most `most`."""
         bolds = BOLD_CUTS if self.small else (0,)
-        for cut in (
-            *(partial(divide_blocks, bold=b, most=3 * most) for b in bolds),
-            divide_by_partners,
-        ):
+        cuts = [partial(divide_blocks, bold=bold, most=PIECES * most) for bold in bolds]
+        for cut in (*cuts, divide_by_partners):
             untried = np.ones(best.k, bool)
             for _ in range(MOST_ROUNDS):
-                given = (self.matrix, self.weighting, best.labels, best.description)
-                pieces = cut(*given, untried, self.rng)
+                pieces = cut(self.matrix, self.weighting, best, untried, self.rng)
                 if pieces.max() < best.k:
                     break
                 trial = self._settle(self.describe(pieces), WARM_SWEEPS * self.small, heat=HEAT)
@@ -113,9 +96,9 @@ class Search:
             sizes = blocks.description.margins.sizes
             chosen = np.zeros(blocks.k, bool)
             chosen[np.argsort(-sizes, kind="stable")[: k - blocks.k]] = True
-            given = (self.matrix, self.weighting, blocks.labels, blocks.description)
+            chosen &= 2 * sizes > sizes.max()
             blocks = self.describe(
-                halve_blocks(*given, chosen & (2 * sizes > sizes.max()), self.rng)
+                halve_blocks(self.matrix, self.weighting, blocks, chosen, self.rng)
             )
         return blocks
 
@@ -124,7 +107,7 @@ class Search:
     ) -> Candidate:
         """Move nodes and describe the result, in turn. A large log saves on the descriptions."""
         for _ in range(turns if blocks.k > 1 else 0):
-            given = (self.matrix, self.weighting, blocks.labels, blocks.description)
+            given = (self.matrix, self.weighting, blocks)
             labels = move_nodes(*given, self.rng, 1 if self.small else 2, final, heat)
             moved = (labels != blocks.labels).mean()
             blocks = self.describe(without_gaps(labels)) if moved else blocks

@@ -7,7 +7,7 @@ and no move of a single node undoes that. Starting with too many blocks and join
 import numpy as np
 from scipy.special import xlogy
 
-from chipdask.assign.count_model import CountModel
+from chipdask.assign.dense.count_model import CountModel
 from chipdask.matrix import CountMatrix
 
 MOST_BLOCKS = 96

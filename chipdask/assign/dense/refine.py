@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chipdask.assign import refine_kernels
-from chipdask.assign.count_model import CountModel, Scores
+from chipdask.assign.dense import refine_kernels
+from chipdask.assign.dense.count_model import CountModel, Scores
 from chipdask.engine import call, share
 from chipdask.matrix import CountMatrix, Tile
 from chipdask.matrix.tiles import compact

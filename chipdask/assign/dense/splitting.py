@@ -6,8 +6,8 @@ the block that took it in.
 
 import numpy as np
 
-from chipdask.assign import refine_kernels
-from chipdask.assign.count_model import CountModel
+from chipdask.assign.dense import refine_kernels
+from chipdask.assign.dense.count_model import CountModel
 from chipdask.engine import call, share
 from chipdask.matrix import CountMatrix, Tile
 from chipdask.matrix.tiles import compact

@@ -8,7 +8,7 @@ briefly as two sharp levels, with every node's level named, than as one gamma la
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from chipdask.assign.moves import without_gaps
+from chipdask.assign.sparse.moves import without_gaps
 
 SHAPES = np.geomspace(0.1, 1000, 17)
 LEAST_NODES = 5

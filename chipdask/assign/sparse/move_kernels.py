@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chipdask.assign.pair_kernels import CHUNK, add_row
+from chipdask.assign.sparse.pair_kernels import CHUNK, add_row
 from chipdask.engine.compiled import kernel, pair_hash
 
 NEGLIGIBLE = 16.0

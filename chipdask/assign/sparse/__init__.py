@@ -1,0 +1,1 @@
+"""Any number of blocks, by a description length that lists only the block pairs that stand out."""
