@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from chipdask.errors import InputError
-from chipdask.report import axes, check_figures, group_figures, rate_figures
+from chipdask.report import axes, check_figures, group_figures, habits, matrix_figure, rate_figures
 from chipdask.report.chart import Chart, Grid
 from chipdask.report.reading import Reading
 from chipdask.settings import check_choice, check_count
@@ -17,6 +17,8 @@ from chipdask.settings import check_choice, check_count
 __all__ = [
     "activity",
     "block_sizes",
+    "causes",
+    "confidence",
     "count_matrix",
     "heat_map",
     "held_out",
@@ -24,9 +26,29 @@ __all__ = [
     "members",
     "pair_counts",
     "residuals",
+    "rhythm",
     "singular_values",
     "time_scales",
 ]
+
+_MOST_BLOCKS = 1000
+"""A heat map of more has more cells than a figure has pixels."""
+
+
+def rhythm(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The adaptive model's relative rate in each hour of the week, in the log's time zone."""
+    return _draw(habits.rhythm(_read(model)), ax, "weekly rhythm; the adaptive model may find one")
+
+
+def causes(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The shares of repeats, replies, returns and new contacts, overall and by block pair."""
+    return _draw(habits.causes(_read(model)), ax, "causes; only the adaptive model does")
+
+
+def confidence(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The nodes by their confidence, and those with too few partners to place."""
+    figure = group_figures.confidence(_read(model))
+    return _draw(figure, ax, "confidence, because it has one block or was saved without it")
 
 
 def singular_values(model: Any, *, ax: Axes | None = None) -> Axes:
@@ -43,7 +65,7 @@ def held_out(model: Any, *, ax: Axes | None = None) -> Axes:
 
 def block_sizes(model: Any, *, ax: Axes | None = None) -> Axes:
     """The nodes in each block."""
-    return axes.draw(group_figures.block_sizes(_read(model)), ax)
+    return axes.draw(group_figures.block_sizes(_read(model).blocks), ax)
 
 
 def members(model: Any, block: int = 0, *, top: int = 10, ax: Axes | None = None) -> Axes:
@@ -58,20 +80,21 @@ def members(model: Any, block: int = 0, *, top: int = 10, ax: Axes | None = None
 
 def count_matrix(model: Any, *, ax: Axes | None = None) -> Axes:
     """Events per pair, with nodes ordered by block and binned."""
-    return axes.draw(group_figures.count_matrix(_read(model)), ax)
+    return axes.draw(matrix_figure.count_matrix(_read(model)), ax)
 
 
 def heat_map(model: Any, quantity: str = "rate", *, ax: Axes | None = None) -> Axes:
-    """One quantity for every block pair.
+    """One quantity for every block pair, or above 1,000 blocks for a dozen groups of groups.
 
-    `quantity` is n_events, rate, mu, m, alpha, beta, delay (1 / beta), misfit, or the reciprocal
-    model's m_self or m_reply. The image holds the model's own values; its labels are in the unit
+    `quantity` is n_events, rate, mu, m, alpha, beta, delay (1 / beta), misfit, or where a model
+    has them m_self or m_reply. The image holds the model's own values; its labels are in the unit
     that the colour bar names.
     """
     fit = _read(model)
     check_choice("The quantity", quantity, rate_figures.QUANTITIES)
     known = rate_figures.has_values(fit, quantity)
-    return _draw(rate_figures.heat_map(fit, quantity) if known else None, ax, quantity)
+    level = fit.blocks if fit.k <= _MOST_BLOCKS else fit.overview
+    return _draw(rate_figures.heat_map(fit, quantity, level) if known else None, ax, quantity)
 
 
 def intervals(
@@ -87,9 +110,9 @@ def intervals(
 
 
 def time_scales(model: Any, *, ax: Axes | None = None) -> Axes:
-    """The reciprocal model's repeats and replies at each of its decays."""
+    """The repeats and replies at each decay of the reciprocal or adaptive model."""
     figure = rate_figures.time_scales(_read(model))
-    return _draw(figure, ax, "bank of decays; only the reciprocal model does")
+    return _draw(figure, ax, "bank of decays; only the reciprocal and adaptive models do")
 
 
 def activity(model: Any, *, ax: Axes | None = None) -> Axes:

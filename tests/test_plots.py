@@ -31,6 +31,8 @@ def test_every_plot_draws_on_the_axes_that_it_is_given(name, ax):
         "held_out": lambda: models.fitted(selection="held-out", max_blocks=2),
         "time_scales": lambda: models.fitted("Reciprocal", n_blocks=3),
         "singular_values": models.fitted,
+        "rhythm": models.office,
+        "causes": models.office,
     }.get(name, models.odd)()
     assert getattr(plots, name)(model, ax=ax) is ax
     assert ax.has_data()
@@ -66,6 +68,11 @@ def test_a_small_count_matrix_has_every_pair_in_block_order(ax):
     assert cells[:30, 30:50].sum() == models.fitted().block_pairs_["n_events"][1]
 
 
+def test_a_two_sided_picture_has_senders_down_and_receivers_across(ax):
+    cells = plots.count_matrix(models.two_sided(), ax=ax).images[0].get_array()
+    assert (cells.shape, cells.sum()) == ((60, 60), len(models.events()))
+
+
 def test_activity_is_on_a_date_axis(ax):
     first, last = num2date(plots.activity(models.fitted(), ax=ax).get_xlim())
     assert (f"{first:%F}", f"{last:%F}") == ("2024-01-01", "2024-01-30")
@@ -84,6 +91,8 @@ def test_ids_are_not_read_as_formulas(ax):
         (plots.heat_map, ("gamma",), "must be one of"),
         (plots.intervals, ("beta",), "no intervals for beta"),
         (plots.time_scales, (), "only the reciprocal"),
+        (plots.rhythm, (), "no weekly rhythm"),
+        (plots.causes, (), "only the adaptive"),
         (plots.held_out, (), "selection='held-out'"),
         (plots.singular_values, (), "needed no SVD"),
         (plots.members, (1,), "No node is in block 1"),

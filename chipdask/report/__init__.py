@@ -4,6 +4,6 @@ Each figure is described once, as data (`chart.py`). `svg.py` lays it out for th
 milliseconds and keeps text as text; `axes.py` draws it with Matplotlib for `chipdask.plots`.
 """
 
-from chipdask.report.page import notebook_html, render
+from chipdask.report.page import notebook_html, render, render_day
 
-__all__ = ["notebook_html", "render"]
+__all__ = ["notebook_html", "render", "render_day"]

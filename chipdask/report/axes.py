@@ -77,14 +77,17 @@ def _draw_grid(grid: Grid, ax: Axes) -> None:
     norm = (colors.LogNorm if scale.log else colors.Normalize)(scale.low, scale.high)
     shades = colors.LinearSegmentedColormap.from_list("chipdask", list(grid.palette))
     image = ax.imshow(grid.values, cmap=shades, norm=norm, interpolation="nearest")
+    ax.set_aspect(grid.values.shape[1] / grid.values.shape[0])
     _label(ax.figure.colorbar(image, ax=ax, shrink=0.85).ax.yaxis, scale)
-    for side, title in zip((ax.yaxis, ax.xaxis), grid.sides, strict=True):
-        _label(side, Axis(0, 1, grid.ticks, title))
-    for place in grid.dividers:
-        ax.axhline(place, color=INK, linewidth=0.5, alpha=0.5)
-        ax.axvline(place, color=INK, linewidth=0.5, alpha=0.5)
+    for axis, side, line in (
+        (ax.yaxis, grid.rows, ax.axhline),
+        (ax.xaxis, grid.columns, ax.axvline),
+    ):
+        _label(axis, Axis(0, 1, side.ticks, side.title))
+        for place in side.dividers:
+            line(place, color=INK, linewidth=0.5, alpha=0.5)
     if grid.cell_text and grid.is_labelled:
-        dark, size = grid.is_dark(), min(10, 80 / len(grid.values))
+        dark, size = grid.is_dark(), min(10, 80 / max(grid.values.shape))
         for a, b in np.argwhere(~np.isnan(grid.values)):
             text, colour = grid.cell_text(grid.values[a, b]), "white" if dark[a, b] else INK
             ax.text(b, a, text, color=colour, size=size, ha="center", va="center")

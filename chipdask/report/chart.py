@@ -77,6 +77,15 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Side:
+    """The rows or the columns of a grid. Places are in cells from the first cell's centre."""
+
+    title: str
+    ticks: Sequence[tuple[float, str]]
+    dividers: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
 class Grid:
     """A square of coloured cells, with row 0 at the top. NaN is left blank."""
 
@@ -85,18 +94,15 @@ class Grid:
     values: np.ndarray
     scale: Axis
     palette: Sequence[str]
-    ticks: Sequence[tuple[float, str]]
-    """The same on both sides, in cells from the first cell's centre."""
-    sides: tuple[str, str]
-    """What the rows and the columns are."""
-    dividers: Sequence[float] = ()
+    rows: Side
+    columns: Side
     cell_text: Callable[[float], str] | None = field(default=None, repr=False)
     tip: Callable[[int, int], str] | None = field(default=None, repr=False)
 
     @property
     def is_labelled(self) -> bool:
         """Whether each cell has room for its number."""
-        return self.cell_text is not None and len(self.values) <= 12
+        return self.cell_text is not None and max(self.values.shape) <= 12
 
     def is_dark(self) -> np.ndarray:
         return self.scale.place(self.values) > 0.58

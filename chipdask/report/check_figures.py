@@ -36,13 +36,14 @@ class Timeline:
     edges: np.ndarray
     """(stretches + 1,): offsets on the log's clock."""
     events: np.ndarray
-    """(k, stretches): events per `width`, since the two end stretches are of other lengths."""
+    """(parts of the overview, stretches): events per `width`, as the end stretches differ."""
     width: float
 
 
 def timeline(fit: Reading) -> Timeline:
     table, log = fit.result.checks.activity, fit.result.log
-    counts = table["n_events"].to_numpy().reshape(fit.k, -1)
+    counts = np.zeros((fit.overview.k, len(table) // fit.k))
+    np.add.at(counts, fit.overview.of_block, table["n_events"].to_numpy().reshape(fit.k, -1))
     inner = table["start"].to_numpy()[1 : counts.shape[1]] - float(fit.clock.origin)
     edges = np.concatenate([[log.start], inner, [log.end]])
     width = float(np.diff(edges).max())
@@ -54,20 +55,22 @@ def timeline(fit: Reading) -> Timeline:
 
 
 def activity(fit: Reading) -> Chart:
-    line = timeline(fit)
+    line, level = timeline(fit), fit.overview
     x = _time_axis(fit)
     edges = np.interp(line.edges, line.edges[[0, -1]], [x.low, x.high])
     total = line.events.sum(axis=0)
     layers = [(total, BLUE, "")]
-    if 1 < fit.k <= 3 * len(GROUP_COLOURS):
-        most = fit.k if fit.k <= len(GROUP_COLOURS) else len(GROUP_COLOURS) - 2
-        named = np.sort(np.argsort(-line.events.sum(axis=1), kind="stable")[:most])
+    senders = level.sides[0]
+    if 1 < len(senders) <= 3 * len(GROUP_COLOURS):
+        most = len(senders) if len(senders) <= len(GROUP_COLOURS) else len(GROUP_COLOURS) - 2
+        order = np.argsort(-line.events[senders].sum(axis=1), kind="stable")
+        named = np.sort(senders[order[:most]])
         layers = [
-            (line.events[block], colour, f"group {fit.short_names[block]}")
-            for block, colour in zip(named, GROUP_COLOURS, strict=False)
+            (line.events[part], colour, f"{level.noun} {level.short_names[part]}")
+            for part, colour in zip(named, GROUP_COLOURS, strict=False)
         ]
-        if most < fit.k:
-            layers.append((total - line.events[named].sum(axis=0), GREY, "other groups"))
+        if most < len(senders):
+            layers.append((total - line.events[named].sum(axis=0), GREY, "the others"))
     marks, base = [], np.zeros(len(total))
     for events, colour, label in layers:
         marks.append(Marks("band", edges[:-1], base, edges[1:], base + events, colour, label))
@@ -79,12 +82,16 @@ def activity(fit: Reading) -> Chart:
     ]
     y = linear_axis(0, 1.05 * total.max(), f"events per {stretch}")
     marks.append(Marks("box", edges[:-1], 0, edges[1:], y.high, "none", tips=tips))
-    whose = "the groups that took part" if fit.undirected else "the sender's group"
+    whose = f"the {level.noun} of either end" if fit.undirected else f"the sender's {level.noun}"
+    steadiness = (
+        "The model follows each node's recent activity, so it adjusts to trends and pauses."
+        if fit.by_sender
+        else "The model takes the rate of fresh starts to be steady, so it averages over any "
+        "trend, season or pause that you see here."
+    )
     return Chart(
         "Events over time",
-        (f"Colours show {whose}. " if len(layers) > 1 else "")
-        + "The model takes the rate of fresh starts to be steady, so it averages over any trend, "
-        "season or pause that you see here.",
+        (f"Colours show {whose}. " if len(layers) > 1 else "") + steadiness,
         x,
         y,
         marks,
@@ -119,7 +126,8 @@ def waits(fit: Reading) -> Chart | None:
     shown = slice(np.flatnonzero(observed + expected >= 0.5)[-1] + 1)
     labels = [wait.replace("-", "\u2013") for wait in table["wait"][shown]]
     top = 1.06 * max(observed.max(), expected.max())
-    subject = "a pair of groups" if fit.result.settings.kind.merged else "a pair"
+    units = {"pair": "a pair", "block_pair": "a pair of groups", "sender": "a sender"}
+    subject = units[fit.result.intensity.unit]
     return Chart(
         "Do events come when the model expects them?",
         f"The wait for each event of {subject} is ranked by how long the model thought it would "
@@ -138,12 +146,19 @@ def pair_counts(fit: Reading) -> Chart:
         "\u2013".join(dict.fromkeys(map(brief, ends)))
         for ends in table[["min_events", "max_events"]].to_numpy()
     ]
-    y = log_axis(0.5, max(2 * observed.max(), 2 * expected.max(), 10), "pairs (log scale)")
+    y = log_axis(
+        0.5, max(2 * observed.max(), 2 * np.nan_to_num(expected).max(), 10), "pairs (log scale)"
+    )
+    reading = (
+        "The model has no marks here, as its simulation grew without bound."
+        if np.isnan(expected).any()
+        else "Bars that pass their marks on the right mean that a few pairs are far busier than "
+        "the model explains. A bar with no mark is rare under the model."
+    )
     return Chart(
         "Are there as many quiet and busy pairs as it expects?",
         f"All {several(observed.sum(), 'possible pair')} of nodes, by their number of events. "
-        "Bars that pass their marks on the right mean that a few pairs are far busier than "
-        "their groups explain. A bar with no mark is rare under the model.",
+        + reading,
         category_axis(labels, "events in a pair"),
         y,
         _beside(labels, observed, expected, y.low, "Pairs with {} events"),

@@ -1,67 +1,39 @@
 """What a fit found, in sentences for someone who knows the data and not the model."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from chipdask.checks.significance import CLOSE, GOOD, LEAST_EVENTS, POOR, UNCHECKED
+from chipdask.checks.significance import CLOSE, GOOD, LEAST_EVENTS, POOR, POOR_MISFIT, UNCHECKED
+from chipdask.report.group_findings import groups_finding, unplaced_finding
+from chipdask.report.habits import causes_finding, rhythm_finding
 from chipdask.report.reading import Reading
-from chipdask.report.wording import as_typed, listed, number, percent, rough_length, several
+from chipdask.report.wording import Finding, listed, number, percent, rough_length, several
 
 NEAR = 0.9
 LEAST_M = 0.05
 """Below this, events are not called bursty."""
-_RULES = {
-    "given": "You asked for this number.",
-    "known": "You supplied them.",
-    "description-length": "That many describe the log most briefly.",
-    "bethe-hessian": "That is how many stand out from chance.",
-    "eigengap": "The number was chosen by the largest drop in the singular values.",
-    "held-out": "That number predicted later events best.",
-}
-
-
-@dataclass(frozen=True)
-class Finding:
-    topic: str
-    headline: str
-    detail: str
-    section: str
-    """The id of the section that has the evidence."""
 
 
 def find(fit: Reading) -> list[Finding]:
     length = _follow_ups if fit.has_many_decays else _burst_length
-    makers = (_groups, _busiest, _burstiest, length, _agreement)
+    bursts = _burstiest if fit.result.causes is None else causes_finding
+    makers = (
+        groups_finding,
+        unplaced_finding,
+        _busiest,
+        rhythm_finding,
+        bursts,
+        length,
+        _agreement,
+    )
     return [finding for make in makers if (finding := make(fit))]
 
 
 def _where(fit: Reading, row: Any) -> str:
-    return fit.phrase(int(row["sender_block"]), int(row["receiver_block"]))
-
-
-def _groups(fit: Reading) -> Finding:
-    sizes, rule = fit.result.sizes, fit.result.selection["rule"]
-    if fit.k == 1:
-        leaders = listed([as_typed(node, 40) for node, _ in fit.members(0, 3)])
-        asked = rule in ("given", "known")
-        headline = "All nodes are treated as one group" if asked else "No separate groups stand out"
-        detail = f"Every figure describes all {sizes[0]:,} nodes together."
-        return Finding("Groups", headline, f"{detail} The most active are {leaders}.", "groups")
-    pairs = fit.pairs
-    inside = pairs[pairs["sender_block"] == pairs["receiver_block"]]
-    share = inside["n_events"].sum() / fit.result.log.n_events
-    totals = fit.result.nodes.groupby("block")[["sent", "received"]].sum()
-    chance = (totals / totals.sum()).prod(axis=1).sum()
-    span = f"{sizes.min():,} to " * int(sizes.min() < sizes.max()) + several(sizes.max(), "node")
-    detail = (
-        f"{_RULES.get(rule, '')} They have {span} each. Events stay within a group "
-        f"{percent(share)} of the time, against {percent(chance)} with random partners."
-    )
-    return Finding("Groups", f"The nodes fall into {fit.k:,} groups", detail.strip(), "groups")
+    return fit.blocks.phrase(int(row["sender_block"]), int(row["receiver_block"]))
 
 
 def _rivals(sizes: pd.Series) -> str:
@@ -75,14 +47,16 @@ def _rivals(sizes: pd.Series) -> str:
 def _busiest(fit: Reading) -> Finding:
     pairs, log = fit.pairs, fit.result.log
     most = pairs.iloc[0]
-    if fit.k == 1:
+    if fit.is_one_group:
         active, possible = most["n_active_pairs"], most["n_pairs"]
         headline = f"{percent(active / possible).capitalize()} of pairs ever interact"
         each = number(log.n_events / active, 2)
         detail = f"That is {active:,.0f} of {possible:,.0f}, with {each} events each on average."
         return Finding("Activity", headline, detail, "rates")
     rates = fit.solid_pairs["rate"]
-    times = number(rates.max() * log.duration * pairs["n_pairs"].sum() / log.n_events, 2)
+    times = number(
+        rates.max() * log.duration * fit.result.by_row("n_pairs").sum() / log.n_events, 2
+    )
     where = _where(fit, pairs.loc[rates.idxmax()])
     keenest = "it still leads" if rates.idxmax() == most.name else f"it is heaviest {where}"
     detail = (
@@ -111,7 +85,7 @@ def _burstiest(fit: Reading) -> Finding | None:
         detail += "contact tends to carry on once it has begun."
     else:
         detail += f"a burst averages {number(1 / (1 - top['m']), 2)} events."
-    if fit.k == 1:
+    if fit.is_one_group:
         return Finding("Bursts", "Events come in bursts", detail.capitalize(), "rates")
     rivals = _rivals(1 / (1 - pairs["m"].clip(upper=0.99)))
     detail = f"There, {detail}{rivals} The log's typical figure is {fit.typical('m'):.2f}."
@@ -139,7 +113,7 @@ def _burst_length(fit: Reading) -> Finding | None:
 
 
 def _follow_ups(fit: Reading) -> Finding | None:
-    """The reciprocal model's time scales lie too far apart for one burst length."""
+    """A bank's time scales lie too far apart for one burst length."""
     delays, own, reply = fit.follow_ups
     if (own + reply).sum() < LEAST_M:
         return None
@@ -151,11 +125,15 @@ def _follow_ups(fit: Reading) -> Finding | None:
 
     if reply.sum() < LEAST_M:
         detail = f"The quickest tenth come within {by(own + reply, 0.1)}."
-        detail += " Replies play little part." * (not fit.undirected)
+        detail += " Replies play little part." * (not fit.undirected and not fit.result.two_sided)
         headline = f"Half of all follow-ups come within {by(own + reply, 0.5)}"
         return Finding("Burst length", headline, detail, "rates")
     detail = f"Every 100 events draw about {100 * reply.sum():.0f} replies."
-    if own.sum() >= LEAST_M:
+    if fit.result.causes is not None:  # The finding on causes has the shares.
+        detail = f"The quickest tenth come within {by(reply, 0.1)}."
+        if own.sum() >= LEAST_M:
+            detail += f" Half of all repeats come within {by(own, 0.5)}."
+    elif own.sum() >= LEAST_M:
         detail += (
             f" They also prompt {100 * own.sum():.0f} repeats in the same direction, "
             f"half of them within {by(own, 0.5)}."
@@ -176,7 +154,7 @@ def _agreement(fit: Reading) -> Finding:
     size = np.average(checked["misfit"], weights=checked["n_events"])
     detail = f"Of all events, {percent(size)} come sooner or later than it expects"
     if fit.fits_poorly:
-        headline = "The model misses much of the timing"
+        headline = f"The model misses {'much' if size >= 2 * POOR_MISFIT else 'some'} of the timing"
         detail += ". Read burst sizes and lengths as rough averages." if fit.is_bursty else "."
     elif shares[GOOD] >= 0.8 * (1 - shares[UNCHECKED]):
         headline = "The model describes the timing well"
@@ -184,9 +162,12 @@ def _agreement(fit: Reading) -> Finding:
     else:
         headline = "The model describes the timing fairly well"
         detail += ": more than chance, but not much."
-    if fit.k > 1:
+    if fit.by_sender:
+        checked = checked.drop_duplicates("sender_block")
+    if len(checked) > 1:
         counts = checked["verdict"].value_counts()
         parts = [f"{name} for {counts[name]:,}" for name in (GOOD, CLOSE, POOR) if name in counts]
         verdict = listed(parts) if len(parts) > 1 else f"{counts.index[0]} for all {len(checked):,}"
-        detail += f" Of the pairs of groups checked, the fit is {verdict}."
+        units = "groups of senders" if fit.by_sender else "pairs of groups"
+        detail += f" Of the {units} checked, the fit is {verdict}."
     return Finding("Fit", headline, detail, "checks")

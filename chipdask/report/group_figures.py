@@ -1,26 +1,21 @@
-"""Figures about the groups: how many, how large, who is in them and who meets whom."""
+"""Figures about the groups: how many, how large, how sure and who is in them."""
 
 import numpy as np
 
-from chipdask.checks.binned_matrix import count_bins
 from chipdask.report.chart import (
     BLUE,
     GREY,
-    INKS,
     ORANGE,
     Chart,
-    Grid,
     Marks,
     category_axis,
     linear_axis,
-    log_axis,
     row_axis,
 )
+from chipdask.report.levels import Level
 from chipdask.report.reading import Reading
-from chipdask.report.wording import as_typed, number, percent, several
+from chipdask.report.wording import number, percent, several
 
-PICTURE = 480
-"""The side of the count matrix's picture, in pixels, unless every node has its own."""
 _VIEWS = {
     "presence": "who is in contact with whom",
     "volume": "how much each pair interacts",
@@ -37,7 +32,8 @@ def singular_values(fit: Reading) -> Chart | None:
     if not len(values):
         return None
     rank = np.arange(1, len(values) + 1)
-    used = rank <= fit.k
+    start = selection.get("spectral_blocks")
+    used = rank <= (start or fit.k)
     marks = [
         Marks("dot", rank[rows], values[rows], colour=colour, label=label, tips=tips)
         for rows, colour, label in ((used, BLUE, "used"), (~used, GREY, "not used"))
@@ -48,13 +44,20 @@ def singular_values(fit: Reading) -> Chart | None:
     if threshold := selection.get("threshold"):
         line = (0.5, threshold, len(values) + 0.5, threshold)
         marks.insert(0, Marks("line", *line, ORANGE, "what chance would give"))
-        caption += "Dots above the line are more than chance, and each such dot supports one group."
-        caption += " Those well below it are rough, and likely too low."
-    else:
+        caption += "Dots above the line are more than chance; those well below it are rough. "
+    if start:
+        caption += (
+            f"The search began with {several(start, 'group')}, and then split and merged them to "
+            f"describe the log as briefly as it could. It ended with {fit.k:,}."
+        )
+    elif selection["rule"] == "bethe-hessian":
+        caption += "Each dot above the line supports one group."
+    elif selection["rule"] != "held-out":
         caption += "A sharp drop after the last used dot means that the number of groups is clear."
     x = linear_axis(0.5, max(len(values), 5) + 0.5, "pattern, strongest first")
     y = linear_axis(0, 1.06 * max(values.max(), threshold or 0), "singular value")
-    return Chart("Evidence for the number of groups", caption, x, y, marks)
+    title = "Where the search for groups began" if start else "Evidence for the number of groups"
+    return Chart(title, caption, x, y, marks)
 
 
 def held_out(fit: Reading) -> Chart | None:
@@ -81,71 +84,52 @@ def held_out(fit: Reading) -> Chart | None:
     )
 
 
-def block_sizes(fit: Reading) -> Chart:
-    sizes, place = fit.result.sizes, np.arange(fit.k)
+def block_sizes(level: Level) -> Chart:
+    sizes, place = level.sizes, np.arange(level.k)
     tips = [
-        f"Group {name}: {several(size, 'node')} ({percent(size / sizes.sum())})"
-        for name, size in zip(fit.names, sizes, strict=True)
+        f"{level.noun.capitalize()} {name}: {several(size, 'node')} ({percent(size / sizes.sum())})"
+        for name, size in zip(level.names, sizes, strict=True)
     ]
-    half = 0.4 if fit.k <= 60 else 0.5
+    half = 0.4 if level.k <= 60 else 0.5
     return Chart(
-        "Size of each group",
-        "Every node belongs to exactly one group.",
-        category_axis(fit.short_names, "group", most=15),
+        f"Size of each {level.noun}",
+        f"Every node belongs to exactly one {level.noun}.",
+        category_axis(level.short_names, level.noun, most=15),
         linear_axis(0, max(1.06 * sizes.max(), 5), "nodes"),
         [Marks("box", place - half, 0, place + half, sizes, tips=tips)],
     )
 
 
-def members(fit: Reading, block: int, top: int) -> Chart:
-    ids, events = zip(*fit.members(block, top), strict=True)
-    place = np.arange(len(ids))
+def confidence(fit: Reading) -> Chart | None:
+    if "confidence" not in fit.result.nodes or fit.is_one_group:
+        return None
+    tenth = np.minimum(fit.result.nodes["confidence"].to_numpy() * 10, 9).astype(np.int64)
+    marks, left, base = [], np.arange(10) / 10, np.zeros(10)
+    for rows, colour, label in (
+        (~fit.unplaced, BLUE, "placed" * bool(fit.unplaced.any())),
+        (fit.unplaced, GREY, "too few partners to place"),
+    ):
+        if (counts := np.bincount(tenth[rows], minlength=10)).any():
+            tips = [several(count, "node") for count in counts]
+            box = (left + 0.005, base, left + 0.095, base + counts)
+            marks.append(Marks("box", *box, colour, label, tips))
+            base = base + counts
     return Chart(
-        f"Most active members of group {fit.short_names[block]}",
+        "How sure each node's group is",
+        "The chance that a node is in the right group, judging by its partners and their groups.",
+        linear_axis(0, 1, "confidence", show="{:.0%}".format),
+        linear_axis(0, max(1.06 * base.max(), 5), "nodes"),
+        marks,
+    )
+
+
+def members(fit: Reading, block: int, top: int) -> Chart:
+    rows = fit.busiest_rows(block, top)
+    events, place = fit.node_events[rows], np.arange(len(rows))
+    return Chart(
+        f"Most active members of group {fit.blocks.short_names[block]}",
         "",
-        linear_axis(0, max(1.05 * max(events), 5), "events"),
-        row_axis([as_typed(node, 40) for node in ids]),
+        linear_axis(0, max(1.05 * events.max(), 5), "events"),
+        row_axis(fit.ids(rows, 40)),
         [Marks("box", 0, place - 0.35, events, place + 0.35)],
-    )
-
-
-def count_matrix(fit: Reading) -> Grid:
-    sizes, cells = fit.result.sizes, fit.result.checks.count_matrix
-    n_nodes, bins = int(sizes.sum()), count_bins(sizes)
-    first_bin, first_node = np.cumsum(bins) - bins, np.cumsum(sizes) - sizes
-    block = np.repeat(np.arange(fit.k), bins)
-    place = np.arange(len(block)) - first_bin[block]
-    edges = np.append(first_node[block] - (-place * sizes[block] // bins[block]), n_nodes)
-
-    density = np.full((len(block), len(block)), np.nan)
-    rows, columns = (
-        first_bin[cells[f"{side}_block"]] + cells[f"{side}_bin"].to_numpy()
-        for side in ("sender", "receiver")
-    )
-    width = np.diff(edges).astype(np.float64)
-    pairs = width[rows] * (width[columns] - (rows == columns))
-    density[rows, columns] = cells["n_events"].to_numpy() / pairs
-
-    # Bins differ in width, so each pixel shows the bin that holds the node under it.
-    side = n_nodes if width.max() == 1 else PICTURE
-    zoom = side / n_nodes
-    shown = np.searchsorted(edges, (np.arange(side) + 0.5) / zoom, side="right") - 1
-    low, high = np.nanquantile(density, [0.01, 0.995])
-    centres, named = first_node + sizes / 2, [0] * (fit.k > 1)
-    for b in range(1, fit.k):
-        if centres[b] - centres[named[-1]] >= n_nodes / 18:
-            named.append(b)
-    cell = "one pair of nodes" if side == n_nodes else "the average over a batch of pairs"
-    order = "by group, and within a group from" if fit.k > 1 else "from"
-    return Grid(
-        "Who interacts with whom",
-        f"Nodes are sorted {order} the most active to the least. Each cell is {cell}; "
-        "darker means more events."
-        + (" Real groups show as rectangles that differ from their neighbours." * (fit.k > 1)),
-        density[np.ix_(shown, shown)],
-        log_axis(low, max(high, 3 * low), "events per pair"),
-        INKS,
-        [(centres[b] * zoom - 0.5, fit.short_names[b]) for b in named],
-        ("nodes", "nodes") if fit.undirected else ("senders", "receivers"),
-        dividers=list(first_node[1:] * zoom - 0.5) if fit.k <= 30 else (),
     )

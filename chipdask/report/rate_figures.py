@@ -18,11 +18,13 @@ from chipdask.report.chart import (
     Chart,
     Grid,
     Marks,
+    Side,
     category_axis,
     linear_axis,
     log_axis,
     row_axis,
 )
+from chipdask.report.levels import Level
 from chipdask.report.reading import Reading
 from chipdask.report.wording import Unit, brief_length, number, percent, time_unit
 
@@ -36,9 +38,7 @@ class Quantity:
 
 
 QUANTITIES = {
-    "n_events": Quantity(
-        "Events between groups", "How many events each pair of groups has in all.", BLUES
-    ),
+    "n_events": Quantity("Events between groups", "How many events there are in all.", BLUES),
     "rate": Quantity("Mean rate", "Events for each pair of nodes, silent pairs included.", BLUES),
     "mu": Quantity(
         "Fresh starts (mu)", "How often a pair has an event that no earlier one prompted.", BLUES
@@ -88,16 +88,13 @@ def unit_of(fit: Reading, name: str) -> Unit:
     return Unit(1.0, {"n_events": "events", "misfit": ""}.get(name, "per event"))
 
 
-def heat_map(fit: Reading, name: str, most: int | None = None) -> Grid:
-    """A quantity over the first `most` blocks."""
-    quantity, unit, k = QUANTITIES[name], unit_of(fit, name), min(fit.k, most or fit.k)
-    pairs = fit.pairs[(fit.pairs["sender_block"] < k) & (fit.pairs["receiver_block"] < k)]
-    a, b = pairs["sender_block"].to_numpy(), pairs["receiver_block"].to_numpy()
-    values = np.full((k, k), np.nan)
-    # The parameters of a block pair with no events are placeholders, not findings.
-    values[a, b] = pairs[name].where((pairs["n_events"] > 0) | (name in ("n_events", "rate")))
-    if fit.undirected:
-        values[b, a] = values[a, b]
+def heat_map(fit: Reading, name: str, level: Level) -> Grid:
+    quantity, unit, (senders, receivers) = QUANTITIES[name], unit_of(fit, name), level.sides
+    values = level.square(fit.pairs, name)[np.ix_(senders, receivers)]
+
+    def side(parts: np.ndarray, role: str) -> Side:
+        names = [level.short_names[part] for part in parts]
+        return Side(role * (not fit.undirected) + level.noun, category_axis(names, most=14).ticks)
 
     short: Callable[[float], str] = unit.brief
     full: Callable[[float], str] = unit.show
@@ -110,15 +107,15 @@ def heat_map(fit: Reading, name: str, most: int | None = None) -> Grid:
     elif not quantity.log:
         short = "{:.2f}".format
     return Grid(
-        quantity.title,
+        quantity.title.replace("groups", "groups" if level is fit.blocks else "families"),
         quantity.caption,
         values,
         scale,
         quantity.palette,
-        category_axis(fit.short_names[:k], most=14).ticks,
-        ("group", "group") if fit.undirected else ("sending group", "receiving group"),
+        side(senders, "sending "),
+        side(receivers, "receiving "),
         cell_text=short,
-        tip=lambda a, b: f"{fit.link(a, b)}: {full(values[a, b])}",
+        tip=lambda a, b: f"{level.link(senders[a], receivers[b])}: {full(values[a, b])}",
     )
 
 
@@ -141,7 +138,7 @@ def intervals(fit: Reading, name: str, table: pd.DataFrame) -> Chart | None:
     if not known.any():
         return None
     unit, row = unit_of(fit, name), np.arange(len(table))
-    links = [fit.link(a, b) for a, b in table[["sender_block", "receiver_block"]].to_numpy()]
+    links = [fit.blocks.link(a, b) for a, b in table[["sender_block", "receiver_block"]].to_numpy()]
     tips = [
         f"{link}: {unit.show(v)}, from {number(lo * unit.factor)} to {number(hi * unit.factor)}"
         for link, v, lo, hi in zip(links, value, low, high, strict=True)
@@ -161,7 +158,7 @@ def intervals(fit: Reading, name: str, table: pd.DataFrame) -> Chart | None:
 
 
 def time_scales(fit: Reading) -> Chart | None:
-    """The reciprocal model's weights at each decay, averaged over events."""
+    """The weights at each decay, averaged over events."""
     if not fit.has_many_decays:
         return None
     delays, own, reply = fit.follow_ups

@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from chipdask.checks.significance import LEAST_EVENTS, POOR, POOR_SHARE, VERDICTS
+from chipdask.checks.significance import LEAST_EVENTS, POOR, POOR_SHARE, UNCHECKED, VERDICTS
 from chipdask.model.intervals import confidence_intervals
 from chipdask.model.result import Result
 from chipdask.read import Clock
-from chipdask.report.wording import Unit, as_typed, pair_rate_unit, time_unit
-
-SHORT_NAME = 14
+from chipdask.report.levels import MOST_BLOCKS, Level
+from chipdask.report.wording import LONGEST_TEXT, Unit, as_typed, pair_rate_unit, time_unit
 
 
 @dataclass(frozen=True)
@@ -44,40 +43,29 @@ class Reading:
     def has_many_decays(self) -> bool:
         return self.result.settings.kind.many_decays and len(self.follow_ups[0]) > 1
 
-    @cached_property
-    def names(self) -> list[str]:
-        """Each block's number, or the user's own name for it."""
-        nodes = self.result.nodes
-        names = [str(block) for block in range(self.k)]
-        if "group" in nodes:
-            for block, name in nodes.drop_duplicates("block")[["block", "group"]].to_numpy(object):
-                names[block] = as_typed(name)
-        return names
+    @property
+    def by_sender(self) -> bool:
+        """Whether senders have habits of their own, so that mu, m and beta are only summaries and
+        the timing is checked sender by sender."""
+        return self.result.intensity.unit == "sender"
+
+    @property
+    def is_one_group(self) -> bool:
+        """Or one for each side."""
+        return self.k <= 1 + self.result.two_sided
+
+    @property
+    def has_families(self) -> bool:
+        return self.k > MOST_BLOCKS
 
     @cached_property
-    def short_names(self) -> list[str]:
-        """Long names lose their middle, as they often differ only at the end."""
-        half = SHORT_NAME // 2
-        return [
-            n if len(n) <= SHORT_NAME else f"{n[:half]}\u2026{n[1 - half :]}" for n in self.names
-        ]
+    def blocks(self) -> Level:
+        return Level.of_blocks(self.result)
 
-    def link(self, a: int, b: int) -> str:
-        """A block pair in a few characters."""
-        if self.k == 1:
-            return "all pairs"
-        if a == b:
-            return f"within {self.short_names[a]}"
-        arrow = "\u2194" if self.undirected else "\u2192"
-        return f"{self.short_names[a]} {arrow} {self.short_names[b]}"
-
-    def phrase(self, a: int, b: int) -> str:
-        """A block pair as part of a sentence."""
-        if a == b:
-            return f"within group {self.names[a]}"
-        if self.undirected:
-            return f"between groups {self.names[a]} and {self.names[b]}"
-        return f"from group {self.names[a]} to group {self.names[b]}"
+    @cached_property
+    def overview(self) -> Level:
+        """What the figures are drawn by."""
+        return Level.of_families(self.result) if self.has_families else self.blocks
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -86,6 +74,8 @@ class Reading:
         checked = self.result.checks.residuals
         for name in ("p_value", "misfit", "verdict"):
             table[name] = checked[name].array
+        for name, before in (("at_bound", False), ("converged", True)):  # Format 1 has neither.
+            table[name] = table.get(name, before)
         # With no follow-ups, the decay is arbitrary.
         table["delay"] = (1 / table["beta"]).where(table["m"] > 0)
         return table.sort_values("n_events", ascending=False, kind="stable")
@@ -149,7 +139,9 @@ class Reading:
     def verdict_shares(self) -> dict[str, float]:
         """The share of events in block pairs with each verdict."""
         events = self.pairs.groupby("verdict")["n_events"].sum()
-        return {name: events.get(name, 0) / self.result.log.n_events for name in VERDICTS}
+        shares = {name: events.get(name, 0) / self.result.log.n_events for name in VERDICTS}
+        shares[UNCHECKED] += 1 - events.sum() / self.result.log.n_events  # The pooled ones.
+        return shares
 
     @property
     def fits_poorly(self) -> bool:
@@ -163,13 +155,26 @@ class Reading:
         return sent if self.undirected else sent + nodes["received"].to_numpy()
 
     @cached_property
+    def unplaced(self) -> np.ndarray:
+        """bool, (nodes,): those with too few partners to place. Known groups need no placing."""
+        nodes = self.result.nodes
+        if "placed" not in nodes or self.is_one_group or self.result.selection["rule"] == "known":
+            return np.zeros(len(nodes), bool)
+        return ~nodes["placed"].to_numpy(bool)
+
+    @cached_property
     def _ranked(self) -> list[np.ndarray]:
         events = self.node_events.astype(np.int64)
         order = np.argsort(self.result.labels * (events.max() + 1) - events, kind="stable")
         return np.split(order, np.cumsum(self.result.sizes)[:-1])
 
-    def members(self, block: int, top: int) -> list[tuple[str, int]]:
-        """A block's most active nodes, with their events."""
-        rows = self._ranked[block][:top]
-        ids = map(as_typed, self.result.nodes.index[rows])
-        return list(zip(ids, self.node_events[rows].tolist(), strict=True))
+    def busiest_rows(self, block: int, top: int) -> np.ndarray:
+        """Where a block's most active nodes are in the table of nodes."""
+        return self._ranked[block][:top]
+
+    def ids(self, rows: np.ndarray, longest: int = LONGEST_TEXT) -> list[str]:
+        """The ids in some rows of the table of nodes, without their sides."""
+        ids = self.result.nodes.index[rows].get_level_values(-1)
+        if pd.api.types.is_integer_dtype(ids):
+            return list(map(str, ids.tolist()))
+        return [as_typed(node, longest) for node in ids.tolist()]

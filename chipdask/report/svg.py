@@ -77,16 +77,19 @@ def _layer(marks: Marks, x_axis: Axis, y_axis: Axis) -> dict[str, Any]:
 
 
 def _grid(grid: Grid) -> dict[str, Any]:
-    n = len(grid.values)
-    x = Axis(-0.5, n - 0.5, grid.ticks, grid.sides[1])
-    y = Axis(n - 0.5, -0.5, grid.ticks, grid.sides[0])
+    n_rows, n_columns = grid.values.shape
+    n = max(n_rows, n_columns)
+    x = Axis(-0.5, n_columns - 0.5, grid.columns.ticks, grid.columns.title)
+    y = Axis(n_rows - 0.5, -0.5, grid.rows.ticks, grid.rows.title)
     blank = np.isnan(grid.values)
     shade = np.rint(np.nan_to_num(grid.scale.place(grid.values)) * (SHADES - 1)).astype(np.uint8)
     colours = _ramp(grid.palette)
     layout = {
         "grid": True,
         "n": n,
-        "dividers": _percent(x.place(grid.dividers)),
+        "shape": grid.values.shape,
+        "uprights": _percent(x.place(grid.columns.dividers)),
+        "levels": _percent(1 - y.place(grid.rows.dividers)),
         "key": _ticks(grid.scale),
         **_frame(x, y),
     }

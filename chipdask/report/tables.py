@@ -11,7 +11,6 @@ from chipdask.report.reading import Reading
 from chipdask.report.wording import MISSING, as_typed, number, percent, several
 
 MOST_SOURCES = 10
-FEW_GROUPS = 12
 _DROPPED = {
     "self_loop": "sender and receiver were the same",
     "outside_window": "outside the chosen period",
@@ -31,49 +30,30 @@ class Table:
     rows: list[list[str]]
 
 
-@dataclass(frozen=True)
-class Group:
-    name: str
-    size: str
-    share: str
-    """Of all events' ends."""
-    members: list[tuple[str, int]]
-
-
-def groups(fit: Reading, most: int, members: int) -> list[Group]:
-    """In order if they are few, or else from the most active down."""
-    sizes = fit.result.sizes
-    events = np.bincount(fit.result.labels, fit.node_events, fit.k)
-    order = np.arange(fit.k) if fit.k <= FEW_GROUPS else np.argsort(-events, kind="stable")
-    return [
-        Group(
-            fit.names[block],
-            several(sizes[block], "node"),
-            percent(events[block] / events.sum()),
-            fit.members(block, members),
-        )
-        for block in order[:most].tolist()
-    ]
-
-
 def block_pairs(fit: Reading, most: int) -> Table:
     """The block pairs with most events."""
     pairs = fit.pairs.head(most)
     pairs = pairs[pairs["n_events"] > 0]
-    links = [fit.link(a, b) for a, b in pairs[["sender_block", "receiver_block"]].to_numpy()]
+    links = [fit.blocks.link(a, b) for a, b in pairs[["sender_block", "receiver_block"]].to_numpy()]
     columns = {("Groups", ""): links, ("Events", ""): [f"{n:,}" for n in pairs["n_events"]]}
     for name in ("rate", "mu", "m"):
         if has_values(fit, name):
             unit = unit_of(fit, name)
             shown = map("{:.2f}".format if name == "m" else number, pairs[name] * unit.factor)
             columns[QUANTITIES[name].title, unit.name] = list(shown)
+            if name == "m":
+                doubts = np.select(
+                    [pairs["at_bound"], ~pairs["converged"]], [" (at its bound)", " (rough)"], ""
+                )
+                cells = columns[QUANTITIES[name].title, unit.name]
+                cells[:] = map(str.__add__, cells, doubts.tolist())
     if has_values(fit, "delay"):
         columns["Time to a follow-up", "1 / beta"] = [
             fit.clock.show_duration(delay) if math.isfinite(delay) else MISSING
             for delay in pairs["delay"]
         ]
     if has_values(fit, "misfit"):
-        columns["Misfit", ""] = list(map(percent, pairs["misfit"]))
+        columns["Misfit", "of the senders" * fit.by_sender] = list(map(percent, pairs["misfit"]))
         columns["Fit", ""] = list(pairs["verdict"])
     return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
@@ -104,7 +84,7 @@ def provenance(fit: Reading) -> list[tuple[str, list[str]]]:
         for why, rows in log.dropped.items()
         if rows
     ]
-    direction = "undirected" if fit.undirected else "directed"
+    direction = "two-sided" if result.two_sided else "undirected" if fit.undirected else "directed"
     method = f"{settings.method}{', counts only' * settings.counts_only}"
     likelihood = result.log_likelihood
     notes = [as_typed(note, 2000) for note in source.get("notes", [])]

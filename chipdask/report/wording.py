@@ -24,6 +24,15 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\
 MISSING = "\u2013"
 
 
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    headline: str
+    detail: str
+    section: str
+    """The id of the section that has the evidence."""
+
+
 def as_typed(value: Any, longest: int = LONGEST_TEXT) -> str:
     """A user's text, with characters that would hide or reorder their neighbours spelled out."""
     text = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(value))
@@ -109,7 +118,7 @@ def rough_length(clock: Clock, length: float) -> str:
 
 def split_options(text: str) -> list[str]:
     """Text in pieces, of which every second is a command-line option."""
-    return re.split(r"((?<!\S)--[a-z][a-z-]*(?: auto| robust| reciprocal)?)", text)
+    return re.split(r"((?<!\S)--[a-z][a-z-]*(?: auto| robust| adaptive)?)", text)
 
 
 def brief_length(clock: Clock, length: float) -> str:

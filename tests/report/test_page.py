@@ -19,14 +19,14 @@ from tests.report import models
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.attributes, self.pieces, self._in_style = set(), [], [], False
+        self.tags, self.attributes, self.pieces, self._in_style = [], [], [], False
         self.feed(html)
         self.text = "".join(self.pieces)
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
+        self.tags.append(tag)
         self.attributes += attributes
-        self._in_style = tag == "style"
+        self._in_style = tag in ("style", "script")
 
     def handle_data(self, data):
         self.pieces += [] if self._in_style else [data]
@@ -101,7 +101,8 @@ def test_users_text_stays_text_and_nothing_is_fetched(make):
     source = {"sources": ["/in/<i>\udcff\u202e.csv"], "n_files": 1, "columns": {"time": "<u>"}}
     log = replace(result.log, source=source, warnings=("<a href=//x> --start",))
     page = Page(make(replace(result, log=log)).encode().decode())
-    assert not page.tags & {"script", "u", "iframe"}
+    assert not set(page.tags) & {"u", "iframe"}
+    assert page.tags.count("script") == (2 if make is render else 0)
     assert not [name for name, _ in page.attributes if name.startswith("on")]
     links = [value for name, value in page.attributes if name in ("href", "src")]
     assert all(link.startswith(("#", "data:")) for link in links)
@@ -143,12 +144,50 @@ def test_renumbered_blocks_keep_their_findings():
     assert "Traffic is heaviest from group 1 to group 2" in text
 
 
-@pytest.mark.slow
-def test_a_thousand_blocks_make_a_small_page():
-    log = chipdask.simulate(n_nodes=20_000, n_blocks=1000, duration=100, mu=(4e-3, 1e-5), m=0.5)
-    html = render(models.fit(chipdask.CHIP(), log.to_pandas(), log.blocks)._result)
-    assert "The maps show the first 200 groups" in html
-    assert len(html.encode()) < 2e6
+def test_the_adaptive_model_tells_of_its_rhythm_and_causes():
+    model = models.office()
+    text = text_of(model)
+    assert int(re.search(r"quietest hour of the day is (\d+):00", text)[1]) >= 17
+    assert "Hours are in Asia/Tokyo" in text
+    replies = re.search(r"(\d+)% (of events )?are replies", text)[1]
+    assert int(replies) == pytest.approx(40, abs=4)
+    assert "The wait for each event of a sender" in text
+    assert "takes the rate of fresh starts to be steady" not in text
+    assert all(note in text for note in model._result.notes)
+
+
+def test_a_model_with_no_expected_pair_counts_says_so():
+    result = models.office()._result
+    counts = result.checks.pair_counts.assign(expected=np.nan)
+    html = render(replace(result, checks=replace(result.checks, pair_counts=counts)))
+    assert "grew without bound" in html and not re.search(r"\bnan\b", Page(html).text)
+
+
+def test_estimates_that_fell_short_are_marked():
+    result = models.fitted()._result
+    rows = result.block_pairs.index
+    pairs = result.block_pairs.assign(at_bound=rows == 0, converged=rows != 1)
+    text = Page(render(replace(result, block_pairs=pairs))).text
+    assert (text.count("(at its bound)"), text.count("(rough)")) == (1, 1)
+
+
+def test_a_two_sided_log_is_told_by_side():
+    text = text_of(models.two_sided())
+    assert "Senders fall into 3 groups, and receivers into 3" in text
+    assert "30 senders" in text and "30 receivers" in text
+    assert "('sender'" not in text and "stay within a group" not in text
+
+
+def test_nodes_with_too_few_partners_are_counted():
+    model = models.sparse()
+    unplaced = ~model.nodes_["placed"]
+    assert 0 < unplaced.mean() < 0.5
+    assert f"{unplaced.sum()} nodes have too few partners to place" in text_of(model)
+
+
+def test_only_the_bethe_hessian_counts_dots_as_groups():
+    assert "supports one group" in text_of(models.fitted(selection="bethe-hessian"))
+    assert "supports one group" not in text_of(models.fitted())
 
 
 def test_the_command_rewrites_the_report_of_a_saved_model(tmp_path):
