@@ -7,6 +7,7 @@ from chipdask.store import Slot
 from chipdask.store.manifest import REPORT
 
 
-def publish(slot: Slot, result: Result) -> None:
+def publish(slot: Slot, result: Result, page: str | None = None) -> None:
+    """`page` takes the place of the plain report."""
     manifest, files = to_files(result)
-    slot.publish(manifest, {**files, REPORT: render(result).encode()})
+    slot.publish(manifest, {**files, REPORT: (page or render(result)).encode()})
