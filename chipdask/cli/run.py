@@ -80,6 +80,8 @@ def command(
 
         summary = run_job(job, day, overwrite=overwrite, check=check)
         outcome = _OUTCOMES[summary["status"]].format(**summary)
+        if n_findings := summary.get("n_findings"):
+            outcome += f"; the day has {n_findings:,} finding{'s' * (n_findings > 1)}"
         if structured:
             logger.info("%s", outcome, extra={**summary, "seconds": time.perf_counter() - began})
     if as_json:

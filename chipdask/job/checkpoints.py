@@ -68,7 +68,7 @@ def _check_shared(location: str, storage_options: Options) -> None:
         folder.undo_create()
     for worker, answer in answers.items():
         if isinstance(answer, InputError):
-            raise InputError(f"On worker {worker}: {answer}")
+            raise InputError(f"On worker {worker}: {answer.template}")
         if answer is False:
             raise InputError(
                 f"Worker {worker} does not see the checkpoint folder {folder.shown}. Choose one "

@@ -33,15 +33,20 @@ class Job:
     timezone: ZoneInfo
     allow_gaps: bool
     settings: Settings
-    top_anomalies: int
+    known_blocks: str | None = field(repr=False)
+    scoring: dict[str, Any]
+    """Keywords for `score_log`."""
     horizon: str
-    top_forecasts: int
+    forecasting: dict[str, Any]
+    """Keywords for `forecast_log`."""
     output: str = field(repr=False)
     checkpoint: str | None = field(repr=False)
     storage_options: dict[str, Any] | None = field(repr=False)
     """For the output and the checkpoints."""
     cluster: dict[str, Any]
     """Keywords for `cluster.connect`."""
+    written: frozenset[str]
+    """The keys that the file gives, such as "model.seed"."""
 
     def yesterday(self) -> dt.date:
         """The latest day that is over in the job's time zone."""
@@ -65,21 +70,23 @@ def read_job(path: str) -> Job:
     if mistakes:
         raise InputError("\n  ".join([f"{path} has {len(mistakes)} mistakes:", *mistakes]))
     reading, window, output = dict(document["input"]), document["window"], document["output"]
-    forecast = document.get("forecast", {})
+    model, forecast = dict(document.get("model", {})), dict(document.get("forecast", {}))
     return Job(
         paths=_paths(reading.pop("path")),
         reading=reading,
         days=window["days"],
         timezone=_zone(window.get("timezone", "UTC")),
         allow_gaps=window.get("allow_gaps", False),
-        settings=_settings(document.get("model", {})),
-        top_anomalies=document.get("score", {}).get("top", _TOP),
-        horizon=forecast.get("horizon", "1d"),
-        top_forecasts=forecast.get("top", _TOP),
+        known_blocks=model.pop("known_blocks", None),
+        settings=_settings(model),
+        scoring={"top": _TOP, "direction": "both", "adapt": True} | document.get("score", {}),
+        horizon=forecast.pop("horizon", "1d"),
+        forecasting={"top": None if "per_sender" in forecast else _TOP, "adapt": True} | forecast,
         output=output["path"],
         checkpoint=output.get("checkpoint"),
         storage_options=output.get("storage_options"),
         cluster=document.get("cluster", {}),
+        written=frozenset(f"{name}.{key}" for name, table in document.items() for key in table),
     )
 
 
@@ -105,7 +112,7 @@ def _bad_values(document: dict[str, Any]) -> Iterator[str]:
                     _CHECKS[name](value)
                 elif section == "input":
                     Options(**{key: value})
-                elif section == "model":
+                elif section == "model" and key != "known_blocks":
                     # The method rides along because some keys are valid only with one.
                     method = "paper" if model.get("method") == "paper" else "robust"
                     _settings({"method": method, key: value})
@@ -150,6 +157,12 @@ def _check_horizon(text: str) -> None:
         raise InputError(f"{text!r} is not a length of time; give one such as 12h or 7d.")
 
 
+def _check_direction(direction: str) -> None:
+    from chipdask.anomalies.tables import DIRECTIONS
+
+    check_choice("The direction", direction, DIRECTIONS)
+
+
 def _check_folder(path: str) -> None:
     if "{" in path:
         raise InputError("Give the parent folder, with no {date}: each run adds its own date.")
@@ -174,6 +187,8 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     "model.name": lambda name: check_choice("The model", name, _MODELS),
     "score.top": lambda top: check_count("The number of rows", top),
     "forecast.top": lambda top: check_count("The number of rows", top),
+    "score.direction": _check_direction,
+    "forecast.per_sender": lambda top: check_count("The number of rows", top),
     "forecast.horizon": _check_horizon,
     "output.path": _check_folder,
     "output.checkpoint": _check_folder,

@@ -6,8 +6,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from chipdask.errors import InputError, warn
+from chipdask.errors import InputError, option, warn
 from chipdask.job.checkpoints import digest
+from chipdask.job.digests import Digests
 from chipdask.job.file import Job
 from chipdask.model.result import Result
 from chipdask.model.saving import load_result
@@ -21,8 +22,8 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 class EarlierRun:
     date: str
     result: Result
-    model_digest: str | None
-    """Stands for its window and settings. None if a plain fit was saved under the date."""
+    alike: bool
+    """Whether it has this job's length of window and settings. A plain fit never has."""
     identity: str
     """Changes whenever the run is replaced by a different one."""
 
@@ -31,21 +32,21 @@ def folder_of(job: Job, day: dt.date | str) -> str:
     return posixpath.join(job.output, str(day))
 
 
-def finished_record(job: Job, day: dt.date, digests: dict[str, Any]) -> dict[str, Any] | None:
+def finished_record(job: Job, day: dt.date, wanted: Digests) -> dict[str, Any] | None:
     """The record of this very run if it is finished and whole, or None if the day has no result.
 
     Any other result is an `InputError`: only --overwrite may replace it.
     """
     path, options = folder_of(job, day), job.storage_options
-    advice = "Use --overwrite to replace it."
+    advice = f"Use {option('overwrite', True)} to replace it."
     with as_input_error():
         try:
             if read_manifest(path, storage_options=options) is None:
                 return None
             record = open_result(path, storage_options=options)[0].get("job", {})
         except InputError as error:
-            raise InputError(f"{error} {advice}") from None
-    before = record.get("digests", {})
+            raise InputError(f"{error.template} {advice}") from None
+    before, digests = record.get("digests", {}), wanted.like(record)
     if before == digests and digests["input"]:
         return record
     if not before:
@@ -59,7 +60,7 @@ def finished_record(job: Job, day: dt.date, digests: dict[str, Any]) -> dict[str
     raise InputError(f"{job.shown(path)} already holds a result {reason}. {advice}")
 
 
-def latest_before(job: Job, day: dt.date) -> EarlierRun | None:
+def latest_before(job: Job, day: dt.date, digests: Digests) -> EarlierRun | None:
     """The newest run before `day` that is whole."""
     options = job.storage_options
     names = filter(_DATE.fullmatch, Folder(job.output, options).names())
@@ -69,9 +70,10 @@ def latest_before(job: Job, day: dt.date) -> EarlierRun | None:
             manifest = read_manifest(path, storage_options=options)
             result = load_result(path, options)
         except InputError as error:
-            warn(f"Passing over the run of {date}: {error}")
+            warn(f"Passing over the run of {date}: {error.template}")
             continue
         if manifest is not None:
-            model = manifest.get("job", {}).get("digests", {}).get("model")
-            return EarlierRun(date, result, model, digest(manifest["files"]))
+            record = manifest.get("job", {})
+            alike = record.get("digests", {}).get("model") == digests.of_model(record)
+            return EarlierRun(date, result, alike, digest(manifest["files"]))
     return None

@@ -26,13 +26,13 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     },
     "window": {"days": _WHOLE, "timezone": _TEXT, "allow_gaps": _SWITCH},
     "model": {
-        **dict.fromkeys(("name", "method", "selection", "matrix"), _TEXT),
+        **dict.fromkeys(("name", "method", "selection", "matrix", "known_blocks"), _TEXT),
         **dict.fromkeys(("undirected", "largest_component"), _SWITCH),
         **dict.fromkeys(("max_blocks", "seed"), _WHOLE),
         "blocks": (int, str),
     },
-    "score": {"top": _WHOLE},
-    "forecast": {"horizon": _TEXT, "top": _WHOLE},
+    "score": {"top": _WHOLE, "direction": _TEXT, "adapt": _SWITCH},
+    "forecast": {"horizon": _TEXT, "top": _WHOLE, "per_sender": _WHOLE, "adapt": _SWITCH},
     "output": {"path": _TEXT, "checkpoint": _TEXT, "storage_options": _TABLE},
     "cluster": {"scheduler": _TEXT, "workers": _WHOLE, "memory_limit": _TEXT},
 }
@@ -46,6 +46,8 @@ _MEANT = {
     "model.model": "model.name",
     "model.kind": "model.name",
     "model.type": "model.name",
+    "model.groups": "model.known_blocks",
+    "model.known_groups": "model.known_blocks",
     "model.k": "model.blocks",
     "model.random_state": "model.seed",
     "output.out": "output.path",
@@ -96,11 +98,12 @@ def as_key(keyword: str, value: Any) -> str:
     >>> as_key("time_unit", None), as_key("method", "paper"), as_key("overwrite", None)
     ('input.time_unit', 'model.method = "paper"', '--overwrite')
     """
-    key = KEY_OF_SETTING.get(keyword, keyword)
-    home = next((section for section in ("input", "model") if key in KEYS[section]), None)
-    if home is None:
+    key = (KEY_OF_SETTING | {"blocks": "known_blocks"}).get(keyword, keyword)
+    homes = ["input"] if key in KEYS["input"] else [home for home in KEYS if key in KEYS[home]]
+    if not homes or homes == ["cluster"]:  # The command line may have replaced that section.
         return as_flag(keyword, value)
-    return f"{home}.{key}" + ("" if value is None else f" = {json.dumps(value)}")
+    names = [f"{home}.{key}" for home in homes]
+    return " or ".join(names) + ("" if value is None else f" = {json.dumps(value)}")
 
 
 def _check(section: str, key: str, value: Any) -> Iterator[str]:

@@ -5,18 +5,19 @@ import logging
 import posixpath
 import warnings
 from contextlib import suppress
-from dataclasses import asdict
 from typing import Any
 
 from chipdask.cluster import connect
 from chipdask.errors import ChipdaskError, InputError
 from chipdask.job.checkpoints import checkpoint_for, digest
-from chipdask.job.day import process_day
+from chipdask.job.day import DayRun
+from chipdask.job.digests import Digests
 from chipdask.job.file import Job
 from chipdask.job.history import finished_record, folder_of, latest_before
 from chipdask.job.window import Window, find_sources
-from chipdask.read import EventLog, read_events
-from chipdask.store import Checkpoint, redact, reserve
+from chipdask.model.known_blocks import as_series, read_blocks
+from chipdask.read import read_events
+from chipdask.store import Checkpoint, reserve
 from chipdask.store.folder import Folder
 from chipdask.store.manifest import STAGING
 
@@ -37,8 +38,12 @@ def run_job(
         facts = {name: value for name, value in record.items() if name != "digests"}
         return {"status": status, "output": job.shown(path), **facts}
 
-    events, window = _open_window(job, day)
-    digests = _digests(job, events)
+    sources, window = _find_window(job, day)
+    reading = job.reading | window.limits
+    events, groups = read_events(sources, **reading), None
+    if job.known_blocks:
+        groups = as_series(read_blocks(job.known_blocks, reading.get("storage_options")))
+    digests = Digests(job, sources, reading, events.fingerprint(), groups)
     if not overwrite and (record := finished_record(job, day, digests)):
         if not check:
             _tidy_after_a_crash(job, day)
@@ -48,18 +53,21 @@ def run_job(
         with connect(**job.cluster, estimated_rows=events.estimated_rows):
             checkpoint = None
             if folder := _checkpoint_folder(job, day):
-                checkpoint = checkpoint_for(folder, events, job.settings, job.storage_options)
+                checkpoint = checkpoint_for(
+                    folder, events, job.settings, job.storage_options, groups
+                )
             if check:
                 return summary("checked", {"date": str(day), "first_date": str(window.first)})
-            earlier = latest_before(job, day)
-            manifest, files = process_day(job, events, window, digests, earlier, checkpoint)
+            earlier = latest_before(job, day, digests)
+            day_run = DayRun(job, sources, groups, digests.current, earlier, checkpoint)
+            manifest, files = day_run.process(events, window)
         logger.info("Writing %s", job.shown(path), extra={"stage": "publish"})
         slot.publish(manifest, files)
         _clear_checkpoints(job, day)
     return summary("published", manifest["job"])
 
 
-def _open_window(job: Job, day: dt.date) -> tuple[EventLog, Window]:
+def _find_window(job: Job, day: dt.date) -> tuple[list[str], Window]:
     try:
         window = Window.ending(day, job.days, job.timezone)
         window.opening(window.first), window.closing(day)
@@ -68,19 +76,7 @@ def _open_window(job: Job, day: dt.date) -> tuple[EventLog, Window]:
     options = job.reading.get("storage_options")
     sources, window = find_sources(job.paths, window, job.allow_gaps, options)
     logger.info("Opening the days from %s to %s", window.first, day, extra={"stage": "input"})
-    start, end = window.opening(window.first).isoformat(), window.closing(day).isoformat()
-    return read_events(sources, start=start, end=end, **job.reading), window
-
-
-def _digests(job: Job, events: EventLog) -> dict[str, Any]:
-    """What a result depends on. Credentials, the cluster and chipdask's version may all change."""
-    reading = {name: value for name, value in job.reading.items() if name != "storage_options"}
-    paths = [redact(path) for path in job.paths]
-    return {
-        "input": events.fingerprint(),
-        "model": digest(paths, reading, job.days, str(job.timezone), asdict(job.settings)),
-        "tables": digest(job.top_anomalies, job.horizon, job.top_forecasts),
-    }
+    return sources, window
 
 
 def _checkpoint_folder(job: Job, day: dt.date) -> str | None:

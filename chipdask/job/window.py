@@ -5,8 +5,9 @@ import glob
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-from chipdask.errors import InputError, warn
+from chipdask.errors import InputError, option, warn
 from chipdask.store import redact
 from chipdask.store.folder import Folder, Options, as_input_error
 
@@ -38,6 +39,12 @@ class Window:
         """Its last instant: a log's end is included, and midnight belongs to the next day."""
         return self.opening(day + DAY) - dt.timedelta(microseconds=1)
 
+    @property
+    def limits(self) -> dict[str, Any]:
+        """Keywords for `read_events`."""
+        start, end = self.opening(self.first), self.closing(self.last)
+        return {"start": start.isoformat(), "end": end.isoformat()}
+
     def starting(self, first: dt.date) -> "Window":
         """The window without its days before `first`, on which the log had not begun.
 
@@ -46,7 +53,7 @@ class Window:
         if first >= self.last:
             raise InputError(
                 f"The log has nothing from {self.first} to {self.last - DAY}, so there is no past "
-                f"by which to score {self.last}. Start with a later --date."
+                f"by which to score {self.last}. Start with a later {option('date')}."
             )
         if first > self.first:
             warn(
@@ -79,6 +86,7 @@ def find_sources(
     """The paths that hold the window's days, and the window less any days before the lake began.
 
     The last day must be there: a late partition should fail the run, not pass for a quiet day.
+    Where gaps are allowed, the next day's partition shows that it is not late.
     """
     sources: list[str] = []
     first = window.last
@@ -90,10 +98,13 @@ def find_sources(
             continue
         # A pattern may name months, which several days share.
         there = [p for p in dict.fromkeys(paths.values()) if _has_data(p, storage_options)]
-        if paths[window.last] not in there:
+        following = fill(pattern, window.last + DAY)
+        if paths[window.last] not in there and not (
+            allow_gaps and there and _has_data(following, storage_options)
+        ):
             raise InputError(
                 f"There is no data for {window.last} at {redact(paths[window.last])}. If it is "
-                "late, run again later; otherwise check input.path and --date."
+                f"late, run again later; otherwise check input.path and {option('date')}."
             )
         begins = min(day for day, path in paths.items() if path in there)
         if gaps := [day for day, path in paths.items() if day > begins and path not in there]:

@@ -1,9 +1,12 @@
-"""A small log with planted groups, laid out as a dated lake, and job files that read it."""
+"""A small log with planted groups, laid out as a dated lake, and jobs that read it."""
 
 import json
 
 import numpy as np
 import pandas as pd
+from click.testing import CliRunner
+
+from chipdask.cli import main
 
 DAY = 86_400
 FIRST = pd.Timestamp("2024-02-01", tz="UTC")
@@ -60,3 +63,14 @@ def snapshot(folder):
     """Every file under a folder, with its content and the time it was written."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in files}
+
+
+def run(job, date, *flags, status=0):
+    """The run's log, whose last line sums it up."""
+    done = CliRunner().invoke(main, ["run", str(job), "--date", f"2024-02-0{date}", *flags])
+    assert done.exit_code == status, done.output
+    return [json.loads(line) for line in done.stderr.splitlines()]
+
+
+def table(folder, date, name):
+    return pd.read_parquet(folder / f"out/2024-02-0{date}/{name}.parquet")

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from chipdask.job.matching import match_blocks
 
@@ -47,3 +48,12 @@ def test_numbers_stay_dense_and_exactly_the_changed_nodes_are_listed(pairs):
     numbers, match = matched(today, previous)
     assert sorted(match.order) == list(range(today.max() + 1))
     assert match.moved["node"].tolist() == np.flatnonzero(numbers != previous).tolist()
+    overlap = pd.crosstab(today, previous).to_numpy()
+    most = overlap[linear_sum_assignment(overlap, maximize=True)].sum()
+    assert match.n_kept + match.moved["renumbered"].sum() == most
+
+
+def test_very_many_blocks_need_no_square_of_overlaps():
+    previous = np.arange(200_000) // 2
+    today = np.random.default_rng(0).permutation(100_000)[previous]
+    assert matched(today, previous)[0] == previous.tolist()

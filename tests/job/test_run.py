@@ -11,7 +11,7 @@ import chipdask
 from chipdask.cli import main
 from chipdask.job import day
 from chipdask.store import reserve
-from tests.job.lakes import FIRST, planted_log, snapshot, write_job, write_lake
+from tests.job.lakes import FIRST, planted_log, run, snapshot, table, write_job, write_lake
 
 TABLES = ("nodes", "block_pairs", "anomalies", "node_anomalies", "forecast", "volumes", "moved")
 
@@ -19,24 +19,13 @@ TABLES = ("nodes", "block_pairs", "anomalies", "node_anomalies", "forecast", "vo
 @pytest.fixture(autouse=True)
 def quick_report(monkeypatch):
     """Drawing is most of a small run's time, and the tests on real processes do draw."""
-    monkeypatch.setattr(day, "render", lambda result: "<html></html>")
+    monkeypatch.setattr(day, "render", lambda *_: "<html></html>")
 
 
 @pytest.fixture
 def folder(tmp_path):
     write_lake(tmp_path / "lake", planted_log())
     return tmp_path
-
-
-def run(job, date, *flags, status=0):
-    """The run's log, whose last line sums it up."""
-    done = CliRunner().invoke(main, ["run", str(job), "--date", f"2024-02-0{date}", *flags])
-    assert done.exit_code == status, done.output
-    return [json.loads(line) for line in done.stderr.splitlines()]
-
-
-def table(folder, date, name):
-    return pd.read_parquet(folder / f"out/2024-02-0{date}/{name}.parquet")
 
 
 def test_a_run_fits_its_window_and_writes_a_loadable_folder(folder):
@@ -70,7 +59,9 @@ def test_the_last_day_is_scored_by_a_model_that_has_not_seen_it(folder):
         start="2024-02-02",
         end="2024-02-04T23:59:59.999999",
     )
-    by_hand = chipdask.load(folder / "out/2024-02-03").anomalies(events, "2024-02-04")
+    by_hand = chipdask.load(folder / "out/2024-02-03").anomalies(
+        events, "2024-02-04", until="2024-02-05", direction="both"
+    )
     pd.testing.assert_frame_equal(table(folder, 4, "anomalies"), by_hand)
     other = write_job(folder, model={"seed": 1})
     assert run(other, 4, "--overwrite")[-1]["scored_by"] == "earlier days"
@@ -129,7 +120,7 @@ def test_a_damaged_run_is_neither_finished_nor_built_on(folder):
 def test_a_checkpoint_serves_only_the_same_input_and_settings(folder, monkeypatch, change):
     output = {"checkpoint": str(folder / "saved")}
     with monkeypatch.context() as patch:
-        patch.setattr(day, "render", lambda result: 1 / 0)
+        patch.setattr(day, "render", lambda *_: 1 / 0)
         last = run(write_job(folder, output=output), 3, status=1)[-1]
     assert "ZeroDivisionError" in last["traceback"]
     if change == "input":
