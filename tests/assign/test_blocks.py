@@ -9,8 +9,10 @@ from chipdask import simulate
 from chipdask.assign import kmeans
 from chipdask.assign.blocks import BlockFinder, by_falling_size
 from chipdask.cluster import connect
+from chipdask.embed import products
 from chipdask.matrix import count_matrix
 from chipdask.shard import build
+from jobs.bench.workloads import town
 from tests.matrix.tiling import tiled
 from tests.shard.frames import COLUMNS, dense_counts, events_of, random_frame, rows, sharded
 
@@ -20,6 +22,12 @@ METHODS = ["robust", "paper", "regular"]
 def labels_of(frame, k, method="robust", parts=1, n_tiles=1, seed=0):
     log = sharded(frame, parts)
     return pd.Series(BlockFinder(tiled(log, n_tiles), method, False, seed).find(k).labels, log.ids)
+
+
+def shortest(frame, n_tiles):
+    return (
+        BlockFinder(tiled(sharded(frame, 3), n_tiles), "robust", False, 0).shortest(999)[0].labels
+    )
 
 
 def log_of(sender, receiver):
@@ -194,9 +202,15 @@ class TestOnTwoProcesses:
         frame = planted.to_pandas()
         return frame, {method: labels_of(frame, 3, method) for method in METHODS}
 
+    @pytest.fixture(scope="class")
+    @classmethod
+    def searched(cls):
+        frame = town(6000, 40, 90_000, 0.7, seed=0).to_pandas()
+        return frame, shortest(frame, 2)
+
     @pytest.fixture(scope="class", autouse=True)
     @classmethod
-    def client(cls, on_threads):
+    def client(cls, on_threads, searched):
         with connect(workers=2) as client:
             yield client
 
@@ -205,6 +219,12 @@ class TestOnTwoProcesses:
     def test_blocks_are_those_found_on_threads(self, on_threads, method, n_tiles):
         frame, expected = on_threads
         pd.testing.assert_series_equal(labels_of(frame, 3, method, 4, n_tiles), expected[method])
+
+    @pytest.mark.parametrize("n_tiles", [1, 4])
+    def test_the_search_in_panels_finds_what_threads_do(self, searched, monkeypatch, n_tiles):
+        frame, expected = searched
+        monkeypatch.setattr(products, "PANEL_BYTES", 4000 * 64)
+        np.testing.assert_array_equal(shortest(frame, n_tiles), expected)
 
     def test_dask_ml_finishes_a_large_embedding(self, on_threads, monkeypatch):
         frame, expected = on_threads

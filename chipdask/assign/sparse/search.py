@@ -1,5 +1,6 @@
 """The search for the blocks with the shortest description: cut, settle, merge, and again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -50,6 +51,7 @@ class Search:
     def shorten(self, best: Candidate, most: int) -> Candidate:
         """The best blocks found from these, of which there are at most `most`."""
         bolds = BOLD_CUTS if self.small else (0,)
+        cuts: list[Callable[..., np.ndarray]]
         cuts = [partial(divide_blocks, bold=bold, most=PIECES * most) for bold in bolds]
         for cut in (*cuts, divide_by_partners):
             untried = np.ones(best.k, bool)
