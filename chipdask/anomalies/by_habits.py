@@ -25,6 +25,8 @@ from chipdask.intensity import History, Nodes
 from chipdask.shard import Shard
 
 UNITS_AT_ONCE = 50_000
+MOST_RARITY = 2.0
+"""A first contact alone is never more surprising than this, even where nobody makes any."""
 FAMILIAR_WORTH = 2.0
 """A daily partner who stays away counts as about this many missing events: the share of familiar
 partners varies about half as much as a Poisson count would."""
@@ -110,7 +112,7 @@ def _rank_pairs(shard: Shard, volume: _Volume, top: int) -> Ranking:
     # Earlier time than the past windows counts as one more window with events.
     due = (before >= FEWEST_ACTIVE - 1) & volume.down
     wanted = np.flatnonzero(due | ((now > 0) & (volume.excess is not None)))
-    for runs in np.array_split(wanted, 1 + len(wanted) // UNITS_AT_ONCE):
+    for runs in _slices(wanted):
         low, high, back = shard.low[runs >> 1], shard.high[runs >> 1], runs & 1
         keys = np.where(back, high, low), np.where(back, low, high)
         parts.append(Ranking.of(keys, *volume.tests(counts_of(shard, runs, windows)), top))
@@ -136,27 +138,45 @@ def _rank_nodes(
         for reason in reasons
     }
 
-    def rank(codes: np.ndarray) -> Ranking:
+    # How rare it is to write to any stranger, which that test takes as given.
+    judged = sample[:, windows.warm_up : -1]
+    n_active = np.count_nonzero(judged[..., tallied.SENT] + judged[..., tallied.RECEIVED])
+    rarity = np.log((n_active + 1) / (np.count_nonzero(judged[..., tallied.STRANGERS]) + 1))
+    rarity = min(rarity, MOST_RARITY)
+
+    def tests(codes: np.ndarray) -> tuple[np.ndarray, Tests, Tests]:
         expected, up, down = volume.tests(events[codes])
         some = tallies[codes]
         for reason, habit in habits.items():
             surprise = habit.test(*_measure(some, reason, level))[0]
             (down if reason == FEW_SENT else up)[reason] = surprise
-        return Ranking.of((codes, codes), expected, up, down, top)
+        if up:
+            some_new = np.where(np.isnan(up[NEW_PARTNERS]), 0, up[NEW_PARTNERS] + rarity)
+            up[NEW_PARTNERS] = np.where(np.isnan(up[EVENTS]), np.nan, some_new)
+        return expected, up, down
 
     wanted = np.flatnonzero(events[:, 1:].any(axis=1) if volume.down else events[:, -1])
-    slices = np.array_split(wanted, 1 + len(wanted) // UNITS_AT_ONCE)
-    return Ranking.merged([rank(codes) for codes in slices], top)
+    means, *ways = zip(*map(tests, _slices(wanted)), strict=True)
+    up, down = ({r: np.concatenate([part[r] for part in way]) for r in way[0]} for way in ways)
+    return Ranking.of((wanted, wanted), np.concatenate(means), up, down, top, tempered=True)
+
+
+def _slices(units: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(units, 1 + len(units) // UNITS_AT_ONCE)
 
 
 def _measure(tallies: np.ndarray, reason: int, level: Level) -> tuple[np.ndarray, ...]:
     """The counts, exposure and lean of one of the nodes' further tests."""
     if reason == FEW_SENT:
         return tallies[..., tallied.SENT], level.actual[None], level.lean(False)
-    if reason == NEW_PARTNERS:
-        return tallies[..., tallied.STRANGERS], level.actual[None], level.lean(True)
-    # Partners beyond a node's usual number are not expected to be familiar.
     partners = tallies[..., tallied.PARTNERS]
+    if reason == NEW_PARTNERS:
+        # They count for more in a small circle: the unit is the root of its usual size.
+        logs, strangers = np.log1p(partners, dtype=float), tallies[..., tallied.STRANGERS]
+        circle = np.exp((logs.cumsum(axis=1) - logs) / np.arange(-1, logs.shape[1] - 1).clip(1))
+        counts = np.minimum(strangers, 1 + (strangers - 1) / np.sqrt(circle))
+        return counts, level.actual[None], level.lean(True)
+    # Partners beyond a node's usual number are not expected to be familiar.
     usual = partners[:, :-1].sum(axis=1) / np.count_nonzero(partners[:, :-1], axis=1).clip(min=1)
     exposure = np.minimum(partners, usual[:, None])
     familiar = FAMILIAR_WORTH * np.minimum(tallies[..., tallied.FAMILIARITY], exposure)

@@ -9,6 +9,8 @@ CHANCES = np.array([0.3, 0.1, 0.03, 0.01, 0.003, 0.001])
 do not make the next one ordinary."""
 FEWEST_BEYOND = 8
 """A tail is read only if so many surprises lie in it."""
+MOST_GAIN = 2.0
+"""A calm past can make a count at most this many times as surprising as its law does."""
 BEND = 0.7
 """Past the last reading the tail is generalised Pareto, with this over that reading's surprise as
 its shape: the less was seen, the less the law is trusted beyond it."""
@@ -16,7 +18,7 @@ its shape: the less was seen, the less the law is trusted beyond it."""
 
 @dataclass(frozen=True)
 class Calibration:
-    """A rising map that never makes anything more surprising than its law does."""
+    """A rising map."""
 
     raw: np.ndarray
     true: np.ndarray
@@ -26,9 +28,10 @@ class Calibration:
     @classmethod
     def of(cls, replayed: np.ndarray) -> "Calibration":
         chances = CHANCES[CHANCES * len(replayed) >= FEWEST_BEYOND]
-        raw = np.quantile(replayed, 1 - chances) if len(chances) else chances
-        raw, first = np.unique(np.append(0, raw), return_index=True)
-        true = np.minimum(raw, np.append(0, -np.log(chances))[first])
+        ordered = np.sort(replayed)
+        raw = np.unique(np.append(0, ordered[(len(ordered) * (1 - chances)).astype(int)]))
+        beyond = len(ordered) - np.searchsorted(ordered, raw * (1 - 1e-6))
+        true = np.minimum(MOST_GAIN * raw, np.log((len(ordered) + 1) / (beyond + 1)))
         return cls(raw, true, BEND / -np.log(chances.min(initial=CHANCES[1])))
 
     def __call__(self, raw: np.ndarray) -> np.ndarray:

@@ -11,6 +11,9 @@ FALSE_DISCOVERIES = 0.05
 STEP, STEPS = 0.01, 5000
 """Rows that are not listed are counted by their surprise, to this precision and up to so many
 steps. That makes a q-value at most 1% too large."""
+CROWD, FEW, MOST_UNREST = 0.05, 3, 2.0
+"""When more than this share of all, and more than a few, are surprising at once, as on a holiday,
+all surprises are divided to bring the share back; but by no more than the last figure."""
 REASONS = ("events", "new partners", "other partners", "sent")
 EVENTS, NEW_PARTNERS, OTHER_PARTNERS, FEW_SENT = range(4)
 EXPECTED, UP, REASON = range(3)
@@ -37,8 +40,12 @@ class Ranking:
         up: Tests,
         down: Tests,
         top: int,
+        tempered: bool = False,
     ) -> "Ranking":
-        """Each unit is judged by its most surprising test, allowing for how many it had."""
+        """Each unit is judged by its most surprising test, allowing for how many it had.
+
+        If `tempered`, these are all the units, and they are judged given their own unrest.
+        """
         tests = np.array([*up.values(), *down.values()])
         rows = np.flatnonzero(~np.isnan(tests).all(axis=0))
         tests = tests[:, rows]
@@ -47,6 +54,7 @@ class Ranking:
         with np.errstate(divide="ignore"):
             sidak = -np.log(-np.expm1(n_tests * np.log1p(-np.exp(-most.clip(max=30)))))
         score = np.abs(sidak) + (most - 30).clip(min=0)
+        score /= _unrest(score) if tempered else 1
         histogram = np.bincount((score / STEP).clip(max=STEPS).astype(int), minlength=STEPS + 1)
         first, second = keys[0][rows], keys[1][rows]
         kept = best_rows(first, second, score, Quota(top))
@@ -74,3 +82,12 @@ class Ranking:
         ranks = np.append(np.arange(1, n_listed + 1), at_least[beyond])
         q = np.minimum.accumulate((np.exp(-scores) * self.n_tested / ranks)[::-1])[::-1].clip(max=1)
         return q[:n_listed], int(ranks[q < FALSE_DISCOVERIES].max(initial=0))
+
+
+def _unrest(score: np.ndarray) -> float:
+    rank = 1 + max(FEW, int(CROWD * len(score)))
+    if len(score) < 4 * rank:
+        return 1.0
+    return float(
+        np.clip(np.partition(score, -rank)[-rank] / np.log(len(score) / rank), 1, MOST_UNREST)
+    )
