@@ -65,7 +65,7 @@ def command(
     from chipdask.anomalies import read_and_score
 
     files = Request(**request)
-    with files.opened(nodes or block_pairs) as (result, events):
+    with files.opened(nodes, block_pairs) as (result, events):
         options = {"until": until, "top": top or 1000, "direction": direction, "adapt": adapt}
         found = read_and_score(result, events, since, **options)
     paths = {"pairs": files.out, "nodes": nodes, "block_pairs": block_pairs}
