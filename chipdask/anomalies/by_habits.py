@@ -7,7 +7,7 @@ import numpy as np
 
 from chipdask.anomalies import tally_kernels as tallied
 from chipdask.anomalies.findings import Past, Verdict
-from chipdask.anomalies.habit import REPLAYED_ROWS, Habit, evenly
+from chipdask.anomalies.habit import REPLAYED_ROWS, Exposure, Habit, evenly
 from chipdask.anomalies.habit_kernels import FEWEST_ACTIVE
 from chipdask.anomalies.level import Level, whole_log
 from chipdask.anomalies.ranking import (
@@ -49,21 +49,21 @@ class _Volume:
         cls, sample: np.ndarray, windows: Windows, level: Level, direction: str, n_units: float
     ) -> "_Volume":
         def habit(excess: bool) -> Habit:
-            return Habit.learnt(windows, sample, level.actual[None], level.lean(excess), excess)
+            return Habit.learnt(windows, sample, level.exposure, excess)
 
         least = level.actual[-1] / (windows.n_past + windows.earlier) / max(n_units, 1)
         excess = None if direction == "down" else habit(True)
         return cls(level, habit(False), excess, direction != "up", least)
 
     def tests(self, counts: np.ndarray) -> tuple[np.ndarray, Tests, Tests]:
-        exposure, up = self.level.actual[None], {}
-        few, expected = self.shortfall.test(counts, exposure, self.level.lean(False))
+        exposure, up = self.level.exposure, {}
+        few, expected = self.shortfall.test(counts, exposure)
         if self.excess:
-            up[EVENTS] = self.excess.test(counts, exposure, self.level.lean(True))[0]
+            up[EVENTS] = self.excess.test(counts, exposure)[0]
         return np.maximum(expected, self.least), up, {EVENTS: few} if self.down else {}
 
     def past(self, counts: np.ndarray) -> Past:
-        return counts[1:], self.shortfall.means(counts, self.level.actual[None])
+        return counts[1:], self.shortfall.means(counts, self.level.exposure)
 
 
 def judge_by_habits(history: History, windows: Windows, direction: str, top: int) -> Verdict:
@@ -165,19 +165,19 @@ def _slices(units: np.ndarray) -> list[np.ndarray]:
     return np.array_split(units, 1 + len(units) // UNITS_AT_ONCE)
 
 
-def _measure(tallies: np.ndarray, reason: int, level: Level) -> tuple[np.ndarray, ...]:
-    """The counts, exposure and lean of one of the nodes' further tests."""
+def _measure(tallies: np.ndarray, reason: int, level: Level) -> tuple[np.ndarray, Exposure]:
+    """The counts and the exposure of one of the nodes' further tests."""
     if reason == FEW_SENT:
-        return tallies[..., tallied.SENT], level.actual[None], level.lean(False)
+        return tallies[..., tallied.SENT], level.exposure
     partners = tallies[..., tallied.PARTNERS]
     if reason == NEW_PARTNERS:
         # They count for more in a small circle: the unit is the root of its usual size.
         logs, strangers = np.log1p(partners, dtype=float), tallies[..., tallied.STRANGERS]
         circle = np.exp((logs.cumsum(axis=1) - logs) / np.arange(-1, logs.shape[1] - 1).clip(1))
         counts = np.minimum(strangers, 1 + (strangers - 1) / np.sqrt(circle))
-        return counts, level.actual[None], level.lean(True)
+        return counts, level.exposure
     # Partners beyond a node's usual number are not expected to be familiar.
     usual = partners[:, :-1].sum(axis=1) / np.count_nonzero(partners[:, :-1], axis=1).clip(min=1)
     exposure = np.minimum(partners, usual[:, None])
     familiar = FAMILIAR_WORTH * np.minimum(tallies[..., tallied.FAMILIARITY], exposure)
-    return familiar, exposure, np.ones(len(level.actual))
+    return familiar, Exposure(exposure, np.empty(0), np.ones(len(level.actual)))

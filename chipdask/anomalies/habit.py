@@ -18,8 +18,21 @@ _SHARES = 3
 
 
 @dataclass(frozen=True)
+class Exposure:
+    """What counts are in proportion to."""
+
+    actual: np.ndarray
+    """(units or 1, columns)."""
+    steady: np.ndarray
+    """(columns,): for the units that it suits far better. Empty if there is no such choice."""
+    lean: np.ndarray
+    """(columns,): the usual exposure over the actual one. An excess must be one at both, and so
+    must a shortfall, as not everyone follows the crowd."""
+
+
+@dataclass(frozen=True)
 class Habit:
-    """Counts are (units, columns), and their exposures (units or 1, columns)."""
+    """Counts are (units, columns)."""
 
     windows: Windows
     excess: bool
@@ -29,17 +42,9 @@ class Habit:
 
     @classmethod
     def learnt(
-        cls,
-        windows: Windows,
-        counts: np.ndarray,
-        exposure: np.ndarray,
-        lean: np.ndarray,
-        excess: bool,
+        cls, windows: Windows, counts: np.ndarray, exposure: Exposure, excess: bool
     ) -> "Habit":
-        """From a sample of units. The scored window has no part in it.
-
-        `lean` is (columns,): what each window's means are multiplied by when it is tested.
-        """
+        """From a sample of units. The scored window has no part in it."""
         past = counts[:, 1:-1]
         size = float(np.median(past[past > 0])) if past.any() else 1.0
         first = np.array([0.3, 0.5, 0.7, *np.log([0.3, size / 2, 0.05, size, 0.2, 0.5])])
@@ -57,21 +62,19 @@ class Habit:
                 options = {"maxiter": 15, "ftol": 1e-4}
                 point = minimize(_loss, point, given, "L-BFGS-B", bounds=bounds, options=options).x
                 habit = replace(habit, weights=_weights(point))
-        leans = np.broadcast_to(lean[-n_kept:], tested.shape)[tested]
+        leans = np.broadcast_to(exposure.lean[-n_kept:], tested.shape)[tested]
         raw = kernels.surprises(found[tested], states[tested], habit.weights, leans, excess)
         return replace(habit, calibration=Calibration.of(raw))
 
-    def test(
-        self, counts: np.ndarray, exposure: np.ndarray, lean: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def test(self, counts: np.ndarray, exposure: Exposure) -> tuple[np.ndarray, np.ndarray]:
         """Each unit's surprise in the scored window, or NaN if it is not tested; and its mean."""
         found, states, tested = (x[:, 0] for x in self._rows(counts, exposure, 1))
-        leans, surprise = np.full(tested.sum(), lean[-1]), np.full(len(counts), np.nan)
+        leans, surprise = np.full(tested.sum(), exposure.lean[-1]), np.full(len(counts), np.nan)
         raw = kernels.surprises(found[tested], states[tested], self.weights, leans, self.excess)
         surprise[tested] = self.calibration(raw)
         return surprise, kernels.own_means(np.ascontiguousarray(states), self.weights)
 
-    def means(self, counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    def means(self, counts: np.ndarray, exposure: Exposure) -> np.ndarray:
         """(columns - 1,): what one unit's (columns,) counts were expected to be."""
         means = kernels.own_means(
             self._rows(counts[None], exposure, len(counts))[1][0], self.weights
@@ -80,17 +83,18 @@ class Habit:
         return means[1:]
 
     def _rows(
-        self, counts: np.ndarray, exposure: np.ndarray, n_kept: int
+        self, counts: np.ndarray, exposure: Exposure, n_kept: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For the last columns: what is tested, the states, and where there is a test."""
         windows = self.windows
         share = min(windows.stride / windows.length, 1.0)
         calendar = windows.period, windows.warm_up, float(windows.earlier), share
-        counts, exposure = (np.ascontiguousarray(x, np.float64) for x in (counts, exposure))
-        states = kernels.follow(counts, exposure, self.weights, self.excess, calendar, n_kept)
+        counts, actual = (np.ascontiguousarray(x, np.float64) for x in (counts, exposure.actual))
+        given = actual, exposure.steady, self.weights, self.excess, calendar, n_kept
+        states = kernels.follow(counts, *given)
         found = counts[:, -n_kept:]
         if self.excess:
-            return found - 1, states, (found > 0) & ((exposure[:, -n_kept:] > 0) | (n_kept == 1))
+            return found - 1, states, (found > 0) & ((actual[:, -n_kept:] > 0) | (n_kept == 1))
         due = (states[..., kernels.RECENT] + states[..., kernels.USUAL]) / 2 >= LEAST_EXPECTED
         return found, states, due & (states[..., kernels.SEEN] >= kernels.FEWEST_ACTIVE)
 

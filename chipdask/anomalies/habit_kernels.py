@@ -45,9 +45,21 @@ def _law(state: np.ndarray, weights: np.ndarray, lean: float) -> tuple[float, fl
 
 
 @kernel
+def _misfit(counts: np.ndarray, exposure: np.ndarray) -> float:
+    """How far the past windows' counts are from being in proportion to an exposure."""
+    events = time = misfit = 0.0
+    for column in range(1, len(counts) - 1):
+        events, time = events + counts[column], time + exposure[column]
+    for column in range(1, len(counts) - 1):
+        misfit += abs(counts[column] - events / time * exposure[column])
+    return misfit + sqrt(events)
+
+
+@kernel
 def follow(
     counts: np.ndarray,
     exposure: np.ndarray,
+    steady: np.ndarray,
     weights: np.ndarray,
     given_event: bool,
     calendar: tuple[int, int, float, float],
@@ -55,7 +67,7 @@ def follow(
 ) -> np.ndarray:
     """(units, n_kept, 5): the state before each of the last columns.
 
-    `exposure` is (units or 1, columns). With `given_event`, only windows with events count, and
+    The exposures are those of `Exposure`. With `given_event`, only windows with events count, and
     their events beyond the first. `calendar` has the period, the first column that is judged, the
     strides that column 0 stands for, and a past window's share of the scored one.
     """
@@ -65,6 +77,8 @@ def follow(
     seasons = np.zeros((max(period, 1), 2))
     for unit in range(len(counts)):
         y, e = counts[unit], exposure[unit % len(exposure)]
+        if len(steady) and _misfit(y, steady) < _misfit(y, e) / 2:
+            e = steady
         fast = slow = fast_time = slow_time = seen = misses = evidence = strikes = 0.0
         typical = 1 + weights[6]
         seasons[:] = 0
@@ -139,13 +153,13 @@ def own_means(states: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def surprises(
     counts: np.ndarray, states: np.ndarray, weights: np.ndarray, lean: np.ndarray, upper: bool
 ) -> np.ndarray:
-    """Minus the log of the chance of each count or a more extreme one, with own means times
-    `lean`."""
+    """Minus the log of the chance of each count or a more extreme one."""
     found = np.empty(len(counts))
     for row, count in enumerate(counts):
-        mean, dispersion, _ = _law(states[row], weights, lean[row])
+        mean, dispersion, _ = _law(states[row], weights, lean[row] if upper else min(lean[row], 1))
         if upper:
-            found[row] = -log_at_least(count, mean, dispersion)
+            # A busy day may have longer bursts as well as more, so its counts are scaled down.
+            found[row] = -log_at_least((count + 1) * min(lean[row], 1) - 1, mean, dispersion)
         else:
             found[row] = -log_at_most(count, mean, dispersion)
     return found

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from chipdask.anomalies.habit import evenly
+from chipdask.anomalies.habit import Exposure, evenly
 from chipdask.anomalies.tally import Tally
 from chipdask.anomalies.windows import Windows
 from chipdask.intensity.rhythm import Warp
@@ -24,8 +24,11 @@ class Level:
 
     actual: np.ndarray
     """The exposure of each window: about 1 for an average past one."""
-    over_usual: np.ndarray
-    """That over what could be expected of the window."""
+    steady: np.ndarray
+    """That of a unit that keeps its own pace, such as a machine: the window's length in strides.
+    The scored window's follows an unusual level, so that such a day stays one finding."""
+    lean: np.ndarray
+    """The level that could be expected of each window, over the actual one."""
 
     @classmethod
     def of(cls, events: np.ndarray, tally: Tally, windows: Windows, warp: Warp) -> "Level":
@@ -44,13 +47,13 @@ class Level:
             part = np.median(tally.alike[recent] / totals[recent])
             lengths[-1] = part * warp.length(windows.start, windows.stride) or lengths[-1]
         usual = np.append(np.nan, usual_of(actual[1:], lengths, windows.period))
-        known_usual = (usual > 0) & (actual > 0)
-        return cls(actual, np.divide(actual, usual, out=np.ones(len(usual)), where=known_usual))
+        ratio = np.divide(actual, usual, out=np.ones(len(usual)), where=usual > 0).clip(1e-3, 1e3)
+        last = ratio[-1] * windows.length / windows.stride
+        return cls(actual, np.array([windows.earlier, *[1.0] * windows.n_past, last]), 1 / ratio)
 
-    def lean(self, excess: bool) -> np.ndarray:
-        """Some nodes follow the crowd and some, such as machines, do not. So an excess must pass
-        both the actual and the usual level, and a shortfall must be one at both."""
-        return (np.maximum if excess else np.minimum)(1 / self.over_usual, 1.0)
+    @property
+    def exposure(self) -> Exposure:
+        return Exposure(self.actual[None], self.steady, self.lean)
 
 
 def _actual(counts: np.ndarray) -> np.ndarray:

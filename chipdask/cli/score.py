@@ -45,6 +45,7 @@ _NOT_PRINTED = [*_TIMES, "busiest_hour_events", "surprise", "sent"]
 )
 @click.option("--nodes", metavar="FILE", help="Also write the most surprising nodes.")
 @click.option("--block-pairs", metavar="FILE", help="Also write the most surprising block pairs.")
+@click.option("--report", metavar="FILE", help="Also write the findings as an HTML page.")
 @table_options
 def command(
     since: str,
@@ -52,6 +53,7 @@ def command(
     direction: str,
     nodes: str | None,
     block_pairs: str | None,
+    report: str | None,
     top: int | None,
     adapt: bool,
     as_json: bool,
@@ -65,15 +67,24 @@ def command(
     from chipdask.anomalies import read_and_score
 
     files = Request(**request)
-    with files.opened(nodes, block_pairs) as (result, events):
+    with files.opened(nodes, block_pairs, report) as (result, events):
         options = {"until": until, "top": top or 1000, "direction": direction, "adapt": adapt}
         found = read_and_score(result, events, since, **options)
     paths = {"pairs": files.out, "nodes": nodes, "block_pairs": block_pairs}
     written = {name: files.write(getattr(found, name), path) for name, path in paths.items()}
+    if report is not None:
+        from chipdask.report import render_day
+        from chipdask.store import redact, write_file
+
+        page, storage = render_day(result, found).encode(), files.reading.get("storage_options")
+        write_file(report, page, overwrite=files.overwrite, storage_options=storage)
+        report = redact(report, storage)
     if as_json:
-        print_json(_summary(found, written))
-    else:
-        _print(found, written)
+        print_json(_summary(found, written) | {"report": report})
+        return
+    _print(found, written)
+    if report:
+        click.echo(f"Wrote the page to {report}")
 
 
 def _summary(found: "Anomalies", written: dict[str, str | None]) -> dict[str, Any]:

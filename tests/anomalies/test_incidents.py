@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jobs.studies.incidents import DAY, ENDS, Night, swap
+from jobs.studies.incidents import DAY, ENDS, Night
 from tests.anomalies.nights import SINCE, busiest, clean, flooded, night
 from tests.worlds import blocks_of, with_burst
+
+pytestmark = pytest.mark.filterwarnings("ignore::chipdask.DataWarning")
 
 
 def test_clean_nights_have_few_findings_whatever_the_weekday():
@@ -41,9 +43,12 @@ def test_a_quiet_node_that_writes_to_strangers_stands_out_though_no_pair_does():
 
 
 def test_a_node_that_swaps_its_partners_stands_out():
-    incident = swap(Night(clean(), SINCE), np.random.default_rng(0))
-    first = night(incident.frame).nodes.iloc[0]
-    assert first.node == incident.key and first.reason.endswith("partners")
+    frame, node = clean().copy(), busiest(1)
+    sent = (frame.time >= SINCE) & (frame.sender == node)
+    others = Night(frame, SINCE).strangers(node, 200, np.random.default_rng(0))
+    frame.loc[sent, "receiver"] = others[pd.factorize(frame.receiver[sent])[0]]
+    first = night(frame).nodes.iloc[0]
+    assert first.node == node and first.reason.endswith("partners")
     assert first.q_value < 0.05
 
 

@@ -12,6 +12,8 @@ from jobs.studies.incidents import DAY, ENDS
 from tests.anomalies.nights import MODEL, SINCE, clean, flooded, night
 from tests.worlds import RATES, blocks_of, draw, result_of, sharded, with_burst
 
+pytestmark = pytest.mark.filterwarnings("ignore::chipdask.DataWarning")
+
 EVERY = 10**6
 
 
