@@ -58,7 +58,7 @@ class Habit:
                 return habit
             if fitting:
                 rows = evenly(np.flatnonzero(tested), FITTED_ROWS)
-                given = found.ravel()[rows], states.reshape(-1, 5)[rows], first
+                given = found.ravel()[rows], states.reshape(-1, kernels.N_STATES)[rows], first
                 options = {"maxiter": 15, "ftol": 1e-4}
                 point = minimize(_loss, point, given, "L-BFGS-B", bounds=bounds, options=options).x
                 habit = replace(habit, weights=_weights(point))

@@ -24,9 +24,13 @@ FEWEST_ACTIVE = 3
 OUTLIERS = 0.005
 """The share of counts that the fit leaves to a law with a very heavy tail."""
 
-RECENT, USUAL, SEASON, SEEN, SPREAD = range(5)
+RECENT, USUAL, SEASON, SEEN, SPREAD, ABSENCE = range(6)
 """A state: the count by each average, the log of the calendar's factor, the windows with events,
-and the log of the unit's own factor of dispersion."""
+the log of the unit's own factor of dispersion, and the share of the time that it was silent."""
+N_STATES = 6
+RELIABLE = 3.0
+"""People stay away whatever their rate. So a shortfall counts in full only for a unit that was
+silent in under exp(-3) of the time, and for less in proportion to the log of that share."""
 
 
 @kernel
@@ -65,7 +69,7 @@ def follow(
     calendar: tuple[int, int, float, float],
     n_kept: int,
 ) -> np.ndarray:
-    """(units, n_kept, 5): the state before each of the last columns.
+    """(units, n_kept, N_STATES): the state before each of the last columns.
 
     The exposures are those of `Exposure`. With `given_event`, only windows with events count, and
     their events beyond the first. `calendar` has the period, the first column that is judged, the
@@ -73,14 +77,14 @@ def follow(
     """
     period, warm_up, earlier, share = calendar
     n_columns = counts.shape[1]
-    states, state = np.zeros((len(counts), n_kept, 5)), np.zeros(5)
+    states, state = np.zeros((len(counts), n_kept, N_STATES)), np.zeros(N_STATES)
     seasons = np.zeros((max(period, 1), 2))
     for unit in range(len(counts)):
         y, e = counts[unit], exposure[unit % len(exposure)]
         if len(steady) and _misfit(y, steady) < _misfit(y, e) / 2:
             e = steady
         fast = slow = fast_time = slow_time = seen = misses = evidence = strikes = 0.0
-        typical = 1 + weights[6]
+        typical, away, watched = 1 + weights[6], 0.0, 0.0
         seasons[:] = 0
         if earlier >= 1 and e[0] > 0 and (y[0] > 0 or not given_event):
             worth = min(earlier, 1.0 if given_event else 1 / (1 - SLOW))
@@ -102,8 +106,9 @@ def follow(
             state[SEASON] = log((seasons[phase, 0] + prior) / (seasons[phase, 1] + prior))
             state[SEEN] = seen
             state[SPREAD] = log((PRIOR_WINDOWS + misses) / (PRIOR_WINDOWS + evidence))
+            state[ABSENCE] = (away + e[column] / 2) / (watched + e[column]) if watched else 0.5
             if kept >= 0:
-                for n in range(5):
+                for n in range(N_STATES):
                     states[unit, kept, n] = state[n]
             if column == n_columns - 1:
                 break
@@ -127,12 +132,15 @@ def follow(
             fast, fast_time = FAST * fast + count, FAST * fast_time + e[column]
             slow, slow_time = SLOW * slow + count, SLOW * slow_time + e[column]
             seen += y[column] > 0
+            if seen:
+                away = SLOW * away + e[column] * (y[column] <= 0)
+                watched = SLOW * watched + e[column]
     return states
 
 
 @kernel
 def loss(counts: np.ndarray, states: np.ndarray, weights: np.ndarray) -> float:
-    """The mean negative log-likelihood of (rows,) counts with (rows, 5) states."""
+    """The mean negative log-likelihood of some counts, each given its state."""
     total = 0.0
     for row, count in enumerate(counts):
         mean, dispersion, _ = _law(states[row], weights, 1.0)
@@ -161,5 +169,6 @@ def surprises(
             # A busy day may have longer bursts as well as more, so its counts are scaled down.
             found[row] = -log_at_least((count + 1) * min(lean[row], 1) - 1, mean, dispersion)
         else:
-            found[row] = -log_at_most(count, mean, dispersion)
+            worth = min((0.5 - log(states[row, ABSENCE])) / (0.5 + RELIABLE), 1.0)
+            found[row] = -log_at_most(count, mean, dispersion) * worth
     return found
