@@ -71,7 +71,7 @@ def judge_by_habits(history: History, windows: Windows, direction: str, top: int
     tallies, sample = tally(history, windows)
     events = tallies.nodes[..., tallied.SENT] + tallies.nodes[..., tallied.RECEIVED]
     level = Level.of(events, tallies, windows, history.warp)
-    n_known = np.count_nonzero(events[:, :-1].any(axis=1))
+    n_known = int(events[:, :-1].any(axis=1).sum())
     by_block_pair, listed = tallies.block_pairs, nodes.pairs.listed
     volumes = {
         name: _Volume.learnt(counts, windows, level, direction, n_units)

@@ -172,8 +172,10 @@ def _findings(
         ):
             past = verdict.past(name, int(best.sender[n]), int(best.receiver[n]))
             past = past or (np.array([row["observed"]]), np.array([row["expected"]]))
-            values = (row[x] for x in ("observed", "expected", "direction", "p_value", "q_value"))
-            found.append(Finding(name, row, *values, _past(past, windows)))
+            values = {
+                x: row[x] for x in ("observed", "expected", "direction", "p_value", "q_value")
+            }
+            found.append(Finding(name, row, **values, past=_past(past, windows)))
     return tuple(sorted(found, key=lambda finding: -finding.row["surprise"]))
 
 

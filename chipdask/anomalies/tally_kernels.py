@@ -122,7 +122,7 @@ def add_contacts(
             if sent or mutual:
                 nodes[node, column, PARTNERS] += 1
                 nodes[node, column, STRANGERS] += grade == 0
-                nodes[node, column, FAMILIARITY] += max(np.int64(grade) - 1, 0) / GRADES
+                nodes[node, column, FAMILIARITY] += max(grade - 1.0, 0.0) / GRADES
             if fresh and column == nodes.shape[1] - 1:
                 newcomers_now[node] += both
 

@@ -1,4 +1,4 @@
-"""Incidents to plant in one night of a real log, and the rolling z-score that is set beside ours."""
+"""Incidents to plant in one night of a real log, and a rolling z-score to compare with."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -115,7 +115,9 @@ def flood(night: Night, rng: np.random.Generator) -> Incident:
     usual, days = _usual(night.pairs), (night.pairs.drop(columns=0) > 0).sum(axis=1)
     pair = days.nlargest(50).index[rng.integers(min(50, len(days)))]
     n = round(20 * usual[pair])
-    frame = _added(night, *pair, rng.integers(DAY, size=max(n - night.pairs[0][pair], 0)))
+    frame = _added(
+        night, pair[0], pair[1], rng.integers(DAY, size=max(n - night.pairs[0][pair], 0))
+    )
     alike = ((night.pairs[0] >= n) & (night.pairs[0] >= 20 * usual)).sum()
     return Incident(frame, "pairs", pair, "up", n, alike)
 

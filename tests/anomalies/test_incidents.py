@@ -43,12 +43,13 @@ def test_a_quiet_node_that_writes_to_strangers_stands_out_though_no_pair_does():
 
 
 def test_a_node_that_swaps_its_partners_stands_out():
-    frame, node = clean().copy(), busiest(1)
-    sent = (frame.time >= SINCE) & (frame.sender == node)
-    others = Night(frame, SINCE).strangers(node, 200, np.random.default_rng(0))
-    frame.loc[sent, "receiver"] = others[pd.factorize(frame.receiver[sent])[0]]
-    first = night(frame).nodes.iloc[0]
-    assert first.node == node and first.reason.endswith("partners")
+    rng = np.random.default_rng(0)
+    times = rng.integers(SINCE - 24 * DAY, SINCE + DAY, 1000)
+    # It has met them all once, so none is new.
+    frame = with_burst(clean(), 900, np.arange(100, 115), SINCE - 23 * DAY)
+    partners = rng.integers(15, size=1000) + 100 * (times >= SINCE)
+    first = night(with_burst(frame, 900, partners, times)).nodes.iloc[0]
+    assert (first.node, first.reason, first.new_partners) == (900, "other partners", 0)
     assert first.q_value < 0.05
 
 
