@@ -7,13 +7,17 @@ leaves every total right.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
 
-STEP_GROWTH = 0.15
-"""Integrals are exact within each step of time, so steps need only follow the slow change in whom
-a node picks. They do not depend on the horizon, which keeps a forecast from falling as it grows."""
+from chipdask.engine.threads import one_thread
+
+STEPS_ALIKE = 6
+"""Integrals are exact within each step of time, so steps need only follow the slow change in whom a
+node picks. After this many they double, which only squares a matrix. They do not depend on the
+horizon, which keeps a forecast from falling as it grows."""
 FIRST_STEP = 0.01
 """In units of the shortest memory."""
 MOST_GROWTH = 6.0
@@ -45,6 +49,7 @@ class NodeGrowth:
     decays: np.ndarray
     weights: np.ndarray
     constant: float
+    _spent: dict[Any, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, parts: list[Branching]) -> "NodeGrowth":
@@ -74,22 +79,12 @@ class NodeGrowth:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each step's usual time, and (steps, state, state): the state's integral over the step,
         for each unit of the state at time 0."""
-        change = self._change(undirected)[part, part]
-        size, first = len(change), FIRST_STEP / self.decays.max()
-        growth = np.linalg.eigvals(change * first).real.max() / first
-        held = MOST_GROWTH / growth if growth * first > 1e-14 else np.inf
-        both = np.block([[change, np.eye(size)], [np.zeros((size, 2 * size))]])
-        state, now, times, spent = np.eye(size), 0.0, [], []
-        while now < length:
-            step = max(first, STEP_GROWTH * now)
-            times.append(now + step / 2)
-            taken = min(step, length - now)
-            moving = min(taken, max(held - now, 0))
-            flow = expm(both * moving)
-            later = flow[:size, :size] @ state
-            spent.append(flow[:size, size:] @ state + (taken - moving) * later)
-            state, now = later, now + step
-        return np.array(times), np.maximum(spent, 0)
+        key = length, undirected, part.start
+        if key not in self._spent:
+            self._spent[key] = _integrate(
+                self._change(undirected)[part, part], self.decays.max(), length
+            )
+        return self._spent[key]
 
     @cached_property
     def _sending(self) -> np.ndarray:
@@ -109,3 +104,25 @@ class NodeGrowth:
         for first in (average.start, 3 * q + 1):
             change[first : first + q, first : first + q + 1] += self._sending * (1 + undirected)
         return change
+
+
+def _integrate(change: np.ndarray, fastest: float, length: float) -> tuple[np.ndarray, np.ndarray]:
+    size, step = len(change), FIRST_STEP / fastest
+    with one_thread():
+        growth = np.linalg.eigvals(change * step).real.max()
+        held = MOST_GROWTH * step / growth if growth > 1e-14 else np.inf
+        # The exponential of this holds the state's change over a step, and beside it its integral.
+        both = np.block([[change, np.eye(size) / step], [np.zeros((size, 2 * size))]])
+        flow, unit, state, now, times, spent = expm(both * step), step, np.eye(size), 0.0, [], []
+        while now < length:
+            times.append(now + step / 2)
+            if now >= held:
+                spent.append(min(step, length - now) * state)
+            else:
+                flow = flow if now + step <= length else expm(both * (length - now))
+                spent.append(unit * flow[:size, size:] @ state)
+                state = flow[:size, :size] @ state
+            now += step
+            if len(times) % STEPS_ALIKE == 0:
+                step, flow = 2 * step, flow @ flow if now < held else flow
+    return np.array(times), np.maximum(spent, 0)

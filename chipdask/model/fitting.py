@@ -76,8 +76,8 @@ def result_of(
 ) -> Result:
     log, matrix, intensity = fitter.log, fitter.matrix, estimates.intensity
     with stage("checks"):
-        checks = run_checks(intensity, counts, matrix, settings.random_state)
         placement = fitter.describe(blocks.labels)
+        checks = run_checks(intensity, counts, matrix, settings.random_state, placement.merges)
         columns = {"block": blocks.labels.astype(np.int64), **vars(matrix.activity)}
     columns |= {"confidence": placement.confidence, "placed": placement.placed}
     nodes, facts = intensity.nodes(log.ids), LogFacts.of(log)

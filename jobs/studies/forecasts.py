@@ -167,7 +167,7 @@ def simulated_volumes(data: Path, quick: bool) -> Iterator[Row]:
             past, future = frame[frame["time"] <= 1000], frame[frame["time"] > 1000]
             fit = kind(4).fit(past)
             rows = future["sender"].map(fit.labels_) * 4 + future["receiver"].map(fit.labels_)
-            volumes = fit.forecast_volumes(past, 50, at=1000, adapt=not quick or seed < 3)
+            volumes = fit.forecast_volumes(past, 50, at=1000)
             tables.append(volumes.assign(observed=np.bincount(rows, minlength=16)))
         table = pd.concat(tables)
         yield {

@@ -46,7 +46,7 @@ def test_the_sample_only_starts_the_search(kind, monkeypatch):
     events = log.to_pandas()
     whole = kind(1).fit(events)
     monkeypatch.setattr(streams, "SAMPLE_EVENTS", 2000)
-    monkeypatch.setattr(chipdask.dynamics.reciprocal, "choose_decays", lambda _: whole.decays_)
+    monkeypatch.setattr("chipdask.dynamics.reciprocal.choose_decays", lambda _: whole.decays_)
     sampled = kind(1).fit(events)
     assert sampled.log_likelihood_ == pytest.approx(whole.log_likelihood_, abs=0.01)
     np.testing.assert_allclose(sampled.m_, whole.m_, 1e-3)
@@ -169,3 +169,30 @@ def test_a_box_step_solves_its_quadratic_programme(seed):
 
     assert ((low <= step) & (step <= high)).all()
     assert loss(step) <= minimize(loss, 0 * low, bounds=np.column_stack([low, high])).fun + 1e-9
+
+
+def test_an_estimate_at_its_bound_is_flagged():
+    quickening = pd.DataFrame({"sender": 0, "receiver": 1, "time": np.log(np.arange(1.0, 400))})
+    with pytest.warns(chipdask.DataWarning, match="m is at its bound"):
+        model = chipdask.CHIP(1).fit(quickening)
+    assert model.m_[0, 0] == pytest.approx(0.9999)
+    assert model.block_pairs_[["at_bound", "degenerate"]].all(axis=None)
+
+
+@pytest.mark.parametrize("kind", [chipdask.CHIP, chipdask.Reciprocal, chipdask.BHM])
+def test_a_search_that_runs_out_of_passes_says_so(kind, monkeypatch):
+    events = chipdask.simulate(n_nodes=20, duration=300, mu=0.005, m=0.5).to_pandas()
+    assert kind(1).fit(events).block_pairs_["converged"].all()
+    monkeypatch.setattr("chipdask.dynamics.newton.MOST_PASSES", 1)
+    with pytest.warns(chipdask.DataWarning, match="ran out of passes"):
+        assert not kind(1).fit(events).block_pairs_["converged"].any()
+
+
+def test_a_billion_counted_events_take_no_row_each():
+    rows = pd.DataFrame({"sender": [0, 1, 2] * 4, "receiver": [1, 2, 0] * 4, "time": range(12)})
+    log = chipdask.read_events(rows.assign(n=10**8), count="n")
+    for kind in (chipdask.CHIP, chipdask.Reciprocal, chipdask.Adaptive):
+        model = kind(1).fit(log)
+        assert model.n_events_ == 12 * 10**8 and np.isfinite(model.log_likelihood_)
+    with pytest.raises(chipdask.InputError, match="one by one"):
+        chipdask.CHIP(1, method="paper").fit(log)

@@ -1,4 +1,4 @@
-"""What all four models do alike."""
+"""What all the models do alike."""
 
 import json
 import pickle
@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 import chipdask
 
 pytestmark = pytest.mark.filterwarnings("ignore::chipdask.DataWarning", "error::RuntimeWarning")
-KINDS = [chipdask.CHIP, chipdask.Reciprocal, chipdask.Poisson, chipdask.BHM]
+KINDS = [chipdask.CHIP, chipdask.Adaptive, chipdask.Reciprocal, chipdask.Poisson, chipdask.BHM]
 
 
 def frame(*rows):

@@ -208,3 +208,36 @@ def test_a_long_gap_before_the_forecast_is_pointed_out(frame):
 def test_refusals(frame, result, options, message):
     with pytest.raises(InputError, match=message):
         forecast_log(result, sharded(frame), **{"horizon": 5, **options})
+
+
+@pytest.mark.parametrize("undirected", [False, True])
+def test_each_senders_list_is_its_head_of_the_full_one(undirected):
+    frame, result = uneven_log()
+    result = result_of(
+        replace(RATES["poisson"], mu=mu_of(result), undirected=undirected), blocks_of(60)
+    )
+    log = sharded(frame, undirected)
+    whole = forecast_log(result, log, 30, top=EVERY).pairs
+    if undirected:
+        whole = pd.concat(
+            [whole, whole.rename(columns={"sender": "receiver", "receiver": "sender"})]
+        )
+    expected = whole.sort_values(["sender", "probability"], ascending=[True, False])
+    found = forecast_log(result, log, 30, per_sender=4).pairs
+    assert found.sender.tolist() == np.repeat(range(60), 4).tolist()
+    np.testing.assert_allclose(found.probability, expected.groupby("sender").head(4).probability)
+    assert len(forecast_log(result, log, 30, per_sender=4, top=7).pairs) == 7
+
+
+def test_where_pairs_meet_only_once_those_that_have_met_do_not_lead():
+    frame, result = uneven_log(n_nodes=300, n_events=12_000)
+    frame = frame.sort_values("time").drop_duplicates(["sender", "receiver"])
+    pairs = forecast_log(result, sharded(frame), 50, top=100).pairs
+    assert len(pairs) == 100 and len(pairs.merge(frame, on=["sender", "receiver"])) < 10
+
+
+def test_a_list_too_long_for_memory_is_refused_at_once(frame, monkeypatch):
+    monkeypatch.setattr("chipdask.forecast.tables.available_memory", lambda: 6 * 10**9)
+    result = result_of(RATES["chip"], blocks_of(10_000))
+    with pytest.raises(InputError, match=r"`top` asks for 50,000,000 rows.* 30\.0 GB"):
+        forecast(result, read_events(frame), 5, top=50_000_000)

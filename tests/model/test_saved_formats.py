@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 import chipdask
 from chipdask.cli import main
+from chipdask.model.table import MODELS
 from chipdask.store import FORMAT_VERSION
 
 SAVED = Path(__file__).parent / "saved"
@@ -25,6 +26,7 @@ def facts(folder):
 def test_every_format_version_has_a_saved_result_of_every_model():
     found = {(facts(folder)["format_version"], facts(folder)["model"]) for folder in FOLDERS}
     models = ("chip", "reciprocal", "poisson", "bhm")
+    assert found >= {(FORMAT_VERSION, model) for model in MODELS}
     assert found >= {(v, model) for v in range(1, FORMAT_VERSION + 1) for model in models}
 
 
