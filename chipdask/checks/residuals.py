@@ -17,10 +17,10 @@ from chipdask.engine import total
 from chipdask.intensity import Events, History, Intensity, Nodes
 from chipdask.intensity.intensity import rows_of
 from chipdask.intensity.terms.baseline import Baseline
-from chipdask.intensity.traces import pair_keys, run_ends
+from chipdask.intensity.traces import pair_keys, run_ends, take_pairs
 from chipdask.shard import Shard
 
-SAMPLE_EVENTS = 200_000
+SAMPLE_EVENTS = 150_000
 """Beyond this many events, about this many are checked. They show a misfit of 0.005."""
 KEPT_EVENTS, KEPT_PAIRS = 1_000, 200
 """However large the log, a block pair keeps about this many of its events and of its pairs."""
@@ -123,14 +123,18 @@ def _pair_sums(history: History, intensity: Intensity, shares: np.ndarray, salt:
     log, nodes = history.log, history.nodes
     shard = log.engine.fetch(log.shards[0])
     lots = kernels.lots(shard.low, shard.high, salt)
-    one_way = log.undirected or nodes.receiving is not None
-    runs = np.flatnonzero(np.outer(lots < shares.max(), [True, not one_way]))
+    some = np.flatnonzero(lots < shares.max())
+    ends = shard.low[some], shard.high[some]
+    some = some[lots[some] < np.maximum(shares[nodes.rows(*ends)], shares[nodes.rows(*ends[::-1])])]
+    shard, lots = take_pairs(shard, some), lots[some]
+    runs = np.arange(0, 2 * len(some), 1 + (log.undirected or nodes.receiving is not None))
     sender, receiver = (ends[runs] for ends in run_ends(shard))
     chosen = lots[runs >> 1] < shares[nodes.rows(sender, receiver)]
-    ends = Events.each(sender, receiver, np.full(len(runs), float(log.end)))[chosen]
+    last = Events.each(sender, receiver, np.full(len(runs), float(log.end)))[chosen]
     events = Events.of_runs(shard, runs[chosen])
-    rows = _with_ends(events, ends, *(pair_keys(x.sender, x.receiver) for x in (events, ends)))
-    return _sums(intensity, history, rows, nodes.rows(rows.sender, rows.receiver), len(shares))
+    rows = _with_ends(events, last, *(pair_keys(x.sender, x.receiver) for x in (events, last)))
+    slot = nodes.rows(rows.sender, rows.receiver)
+    return _sums(intensity, history.of_shard(shard), rows, slot, len(shares))
 
 
 def _of_block_pairs(intensity: Intensity, history: History, shares: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chipdask.engine.compiled import kernel, pair_lot
-from chipdask.intensity.block_pairs import Index, row_of
+from chipdask.intensity.block_pairs import Index, key_of, row_of
 
 NEW_PAIR = -1.0
 NEW_DIRECTION = -2.0
@@ -23,10 +23,13 @@ def count_powers(
     sums: np.ndarray,
 ) -> None:
     """Add each run's count to the powers 0 to 4, and then 1 for the pair's having met."""
+    k, undirected, pooled = table[0], table[1], len(table[2]) > 0
     for pair in range(len(low)):
         a, b = labels[_U(low[pair])], labels[_U(high[pair])]
-        rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
-        for side in range(2 - table[1]):
+        rows = _U(key_of(k, undirected, a, b)), _U(key_of(k, undirected, b, a))
+        if pooled:
+            rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
+        for side in range(2 - undirected):
             power = min(counts[pair, side], 1.0)
             for degree in range(5):
                 sums[rows[side], degree] += power
@@ -51,9 +54,12 @@ def choose_runs(
     """
     runs, block_pair = np.empty(len(bounds), np.uint32), np.empty(len(bounds), np.uint32)
     found = _U(0)
+    k, undirected, pooled = table[0], table[1], len(table[2]) > 0
     for pair in range(len(low)):
         a, b = labels[_U(low[pair])], labels[_U(high[pair])]
-        rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
+        rows = _U(key_of(k, undirected, a, b)), _U(key_of(k, undirected, b, a))
+        if pooled:
+            rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
         lot = pair_lot(low[pair], high[pair])
         for side in range(2):
             run = 2 * pair + side

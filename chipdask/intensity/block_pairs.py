@@ -24,14 +24,19 @@ Index = tuple[int, bool, np.ndarray, np.ndarray]
 
 
 @kernel
+def key_of(k: int, undirected: bool, sender_block: int, receiver_block: int) -> np.int64:
+    """A block pair's row, if none is pooled. Hot loops call this, as it is handed no arrays."""
+    a, b = np.int64(sender_block), np.int64(receiver_block)
+    return b * k + a if undirected and b < a else a * k + b
+
+
+@kernel
 def row_of(index: Index, sender_block: int, receiver_block: int) -> np.int64:
     k, undirected, keys, starts = index
-    a, b = np.int64(sender_block), np.int64(receiver_block)
-    if undirected and b < a:
-        a, b = b, a
-    key = a * k + b
+    key = key_of(k, undirected, sender_block, receiver_block)
     if not len(keys):
         return key
+    a = key // k
     low, high = starts[a], starts[a + 1]
     while low < high:
         middle = (low + high) >> 1
@@ -44,9 +49,13 @@ def row_of(index: Index, sender_block: int, receiver_block: int) -> np.int64:
 
 @kernel
 def _rows(index: Index, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    rows = np.empty(len(a), np.int32)
-    for place in range(len(a)):
-        rows[place] = row_of(index, a[place], b[place])
+    rows, k, undirected = np.empty(len(a), np.int32), index[0], index[1]
+    if len(index[2]):
+        for place in range(len(a)):
+            rows[place] = row_of(index, a[place], b[place])
+    else:
+        for place in range(len(a)):
+            rows[place] = key_of(k, undirected, a[place], b[place])
     return rows
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from chipdask.engine import InlineEngine, Step, call, share
 from chipdask.intensity.nodes import Nodes
 from chipdask.intensity.rhythm import Warp
-from chipdask.intensity.traces import Slots, reverse, run_ends
+from chipdask.intensity.traces import Slots, interleaved, reverse, rows_of_runs, run_ends
 from chipdask.shard import Shard, ShardedLog
 
 
@@ -45,11 +45,7 @@ class Events:
     @classmethod
     def of_runs(cls, shard: Shard, runs: np.ndarray, most: int | None = None) -> "Events":
         """The rows of some runs, or the first `most` of each."""
-        first = shard.bounds[runs]
-        lengths = (shard.bounds[runs + 1] - first).clip(0, most)
-        return cls.of(
-            shard, np.arange(lengths.sum()) + (first - np.cumsum(lengths) + lengths).repeat(lengths)
-        )
+        return cls.of(shard, rows_of_runs(shard, runs, most))
 
     def __len__(self) -> int:
         return len(self.time)
@@ -98,6 +94,10 @@ class History:
         bare = share(History(log, self.nodes.without_ids(), self.warp))
         shared = [share(value) for value in (function, *args)]
         return [call(_beside, shard, bare, *shared) for shard in self.log.shards]
+
+    def of_shard(self, shard: Shard) -> "History":
+        """This history with only that shard's events."""
+        return replace(self, log=replace(self.log, shards=[share(shard)]))
 
     def events(self, choose: Callable[..., Events], *args: Any) -> Events:
         """The events that `choose(shard, *args)` takes, on the log's own clock.
@@ -186,13 +186,13 @@ def _warped(shard: Shard, warp: Warp) -> Shard:
 
 
 def _beside(shard: Shard, bare: History, function: Callable[..., Any], *args: Any) -> Any:
-    return function(replace(bare, log=replace(bare.log, shards=[share(shard)])), *args)
+    return function(bare.of_shard(shard), *args)
 
 
 def _deposit_by_node(
     shard: Shard, key: np.ndarray, slots: Slots, decays: np.ndarray, side: int, undirected: bool
 ) -> np.ndarray:
-    of_sender = np.column_stack([key[shard.low], key[shard.high]]).ravel()
+    of_sender = interleaved(key[shard.low], key[shard.high])
     sums = slots.deposit(shard, reverse(of_sender) if side else of_sender, decays)
     if undirected:
         sums += slots.deposit(shard, reverse(of_sender), decays)

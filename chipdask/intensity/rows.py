@@ -9,7 +9,7 @@ import numpy as np
 
 from chipdask.intensity.history import History
 from chipdask.intensity.nodes import Nodes
-from chipdask.intensity.traces import Slots, pair_keys, run_ends
+from chipdask.intensity.traces import Slots, pair_keys, run_ends, take_pairs
 from chipdask.shard import Shard
 
 MOST_SLOTS = 500_000
@@ -56,7 +56,7 @@ class Rows:
             if decays.ndim == 2:
                 slots = replace(slots, kind=self.block_pair[order[slots.starts[:-1]]])
             asked = np.zeros(len(self.nodes), bool)
-            asked[self.sender] = True
+            asked[self.sender] = asked[self.receiver] = True
             given = (asked, keys, slots, decays, self.history.log.undirected)
             parts = self.history.over_shards(_pair_traces, *given)
             traces = np.zeros((len(self), 2, decays.shape[-1] + 1))
@@ -114,14 +114,14 @@ def _pair_traces(
     decays: np.ndarray,
     undirected: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    sender, receiver = run_ends(shard)
-    runs = np.flatnonzero(asked[sender])
-    wanted = pair_keys(sender[runs], receiver[runs])
-    order = np.argsort(wanted)  # A search in rising order stays in the cache.
-    runs, wanted = runs[order], wanted[order]
+    if not (both := asked[shard.low] & asked[shard.high]).all():
+        shard = take_pairs(shard, np.flatnonzero(both))
+    wanted = pair_keys(*run_ends(shard))
+    runs = np.argsort(wanted)  # A search in rising order stays in the cache.
+    wanted = wanted[runs]
     found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     runs, found = runs[keys[found] == wanted], found[keys[found] == wanted]
-    key_of_run = np.full(len(sender), -1, np.int32)
+    key_of_run = np.full(2 * len(shard.low), -1, np.int32)
     key_of_run[runs] = np.arange(len(runs))
     own, places = slots.take(found, slots.kind[found])
     return places, own.two_ways(shard, key_of_run, decays, undirected)

@@ -91,13 +91,19 @@ def _frozen(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def reverse(by_run: np.ndarray) -> np.ndarray:
     """Each run's value, taken from the other direction of its pair."""
-    return by_run.reshape(-1, 2, *by_run.shape[1:])[:, ::-1].reshape(by_run.shape)
+    return interleaved(by_run[1::2], by_run[::2])
+
+
+def interleaved(forth: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """A value for each run, from those of each pair's two."""
+    by_run = np.empty((2 * len(forth), *forth.shape[1:]), forth.dtype)
+    by_run[::2], by_run[1::2] = forth, back
+    return by_run
 
 
 def run_ends(shard: Shard) -> tuple[np.ndarray, np.ndarray]:
     """The sender and the receiver of each run."""
-    sender = np.column_stack([shard.low, shard.high]).ravel()
-    return sender, reverse(sender)
+    return interleaved(shard.low, shard.high), interleaved(shard.high, shard.low)
 
 
 def active_before(shard: Shard, time: float) -> np.ndarray:
@@ -117,6 +123,26 @@ def slices(shard: Shard) -> Iterator[Shard]:
         pairs = slice(first, first + SLICE_PAIRS)
         bounds = shard.bounds[2 * first : 2 * (first + SLICE_PAIRS) + 1]
         yield replace(shard, low=shard.low[pairs], high=shard.high[pairs], bounds=bounds)
+
+
+def take_pairs(shard: Shard, pairs: np.ndarray) -> Shard:
+    """A shard of some pairs, at a cost in proportion to their own events."""
+    runs = interleaved(2 * pairs, 2 * pairs + 1)
+    rows, bounds = (
+        rows_of_runs(shard, runs),
+        np.append(0, np.cumsum(shard.bounds[runs + 1] - shard.bounds[runs])),
+    )
+    count = shard.count[rows] if len(shard.count) else shard.count
+    return Shard(
+        shard.low[pairs], shard.high[pairs], bounds.astype(np.int32), shard.time[rows], count
+    )
+
+
+def rows_of_runs(shard: Shard, runs: np.ndarray, most: int | None = None) -> np.ndarray:
+    """All of each run's rows, or its first `most`."""
+    first = shard.bounds[runs]
+    lengths = (shard.bounds[runs + 1] - first).clip(0, most)
+    return np.arange(lengths.sum()) + (first - np.cumsum(lengths) + lengths).repeat(lengths)
 
 
 def compact(values: np.ndarray) -> np.ndarray:

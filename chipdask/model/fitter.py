@@ -15,6 +15,7 @@ from chipdask.matrix import count_matrix, largest_component
 from chipdask.model.histories import joined_nodes
 from chipdask.model.partition import Partitioner
 from chipdask.model.settings import Settings
+from chipdask.model.term_files import from_tables, to_tables
 from chipdask.shard import ShardedLog, events_until, keep_nodes, time_of_event
 
 SELECTION_FRACTION = 0.2
@@ -31,7 +32,11 @@ class Fitter(Partitioner):
             counts, kind = Counts.of(self.log, labels), settings.kind
             fit = resolve_name((settings.counts_only and kind.fit_of_counts) or kind.fit)
             estimates = fit(counts, settings.method == "paper")
-            return counts, replace(estimates, columns=all_columns(counts, estimates))
+            # By way of its tables, so that a saved copy agrees with it down to the rounding.
+            facts, tables = to_tables(estimates.intensity)
+            intensity = from_tables(kind, facts, tables.__getitem__, labels, counts.table)
+            columns = all_columns(counts, estimates)
+            return counts, replace(estimates, columns=columns, intensity=intensity)
 
 
 def in_largest_component(log: ShardedLog, keep_start: bool, keep_end: bool) -> ShardedLog:
