@@ -11,6 +11,8 @@ from chipdask.dynamics.moments import fit_paper
 from chipdask.dynamics.shrinkage import LOG_PRECISION, PRIOR_EVENTS, pooled_rates, shrunk_rates
 from chipdask.dynamics.streams import SAMPLE_EVENTS_EACH, Streams
 
+MOST_SCANNED = 1000
+"""A scan costs some seventy passes. Any further block pairs climb from the pooled fit of these."""
 ONLY_ROW = np.zeros(1, np.int64)
 _LOGS_OF_SYMBOLS = np.array([[1.0, 0, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1]])
 
@@ -22,20 +24,21 @@ def fit_chip(counts: Counts, paper: bool = False) -> Estimates:
     streams = Streams.of(counts)
     sample, shrink = streams.sample(), counts.k > 1
     full = np.flatnonzero(counts.events >= (THIN if shrink else 1))
-    point, centre = scanned(sample, full), None
+    busiest = np.sort(full[np.argsort(-counts.events[full], kind="stable")[:MOST_SCANNED]])
+    point, centre = scanned(sample, busiest), None
     if shrink:
         if len(full):
-            pooled = _pool(sample, point, full)
+            pooled = _pool(sample, point, busiest)
         else:
             together = streams.pooled().sample(typical=True)
             pooled = _pool(together, scanned(together, ONLY_ROW), ONLY_ROW)
         conversations = np.maximum(counts.events * np.exp(pooled[0]), counts.active)
         rates, centre = pooled_rates(counts, conversations), np.tile(pooled, (len(point), 1))
         centre[:, 0] = np.log(rates)
-        rough, _ = Surface(sample, centre).climb(full, point[full], tolerance=0.05)
-        point = centre.copy()
+        peaks, point = point[busiest], centre.copy()
         point[:, 0] = np.log(shrunk_rates(conversations, counts.exposure, rates))
-        point[full] = rough
+        point[busiest] = peaks
+        point[full], _ = Surface(sample, centre).climb(full, point[full], tolerance=0.05)
     whole = sample if np.array_equal(sample.events, streams.events) else streams.kept()
     return chip_estimates(counts, *fit_surface(Surface(whole, centre), point))
 

@@ -24,6 +24,8 @@ HELD_EVENTS = 8_000_000
 """Per slot. Larger logs are laid out afresh in each pass, which costs less than spilling them."""
 SAMPLE_EVENTS = 60_000
 SAMPLE_EVENTS_EACH = 2000
+MOST_SAMPLED, FEWEST_EACH = 1_000_000, 300
+"""With very many block pairs each has fewer, so that the sample stays well short of the log."""
 JOINED_EVENTS = (50_000, 500_000)
 """The least and the most that a task of a pass over a sample should get."""
 HEAVY = 500_000
@@ -177,7 +179,8 @@ class Streams:
         Where a few pairs have most of a block pair's events no sample speaks for it, and it is
         taken whole, unless the `typical` pair is what is wanted.
         """
-        wanted = max(SAMPLE_EVENTS_EACH, SAMPLE_EVENTS / np.count_nonzero(self.events))
+        n = np.count_nonzero(self.events)
+        wanted = min(max(SAMPLE_EVENTS_EACH, SAMPLE_EVENTS / n), max(FEWEST_EACH, MOST_SAMPLED / n))
         fraction = np.where(self.events > 2 * wanted, wanted / np.maximum(self.events, 1), 1.0)
         if self.layout is None or (fraction == 1).all():
             return self.kept()

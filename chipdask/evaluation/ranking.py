@@ -42,7 +42,7 @@ def ranking_auc(
         for row, start in enumerate(map(float, starts)):
             edges = history.warp(np.array([start, start + horizon]))
             window = Window(history, edges[0], history.warp.length(start, horizon), intensity.terms)
-            expectation = Expectation.of(window)
+            expectation = kinds.expectation(window)
             active, correction = history.add_up(_histograms, expectation, kinds, edges[1])
             everyone = _histogram(
                 kinds.factors[0] * expectation.without_past(sender, receiver, HAZARD)

@@ -103,12 +103,20 @@ class Expectation:
                 kernels.add_products(receiver, sender, back[row], *ends, found)
         return found
 
+    def starts(self) -> np.ndarray:
+        """(block pairs,): the conversations that need no past."""
+        sums = (
+            p.by_block_pair * self.nodes.pair_sums(p.sending, p.receiving) for p in self.products
+        )
+        return sum(sums, np.zeros(self.nodes.pairs.n_rows))
+
     def block_pairs_without_past(self) -> np.ndarray:
         """(block pairs, 4): the sums of `without_past` over each block pair's pairs."""
-        nodes, of_start = self.nodes, self.cascades.of_start[self.cascades.kind]
-        starts = np.zeros(nodes.pairs.n_rows)
-        for product in self.products:
-            starts += product.by_block_pair * nodes.pair_sums(product.sending, product.receiving)
+        nodes, of_start, starts = (
+            self.nodes,
+            self.cascades.of_start[self.cascades.kind],
+            self.starts(),
+        )
         back = starts[nodes.pairs.reverse] * (not nodes.pairs.undirected)
         return of_start[:, 0] * starts[:, None] + of_start[:, 1] * back[:, None]
 

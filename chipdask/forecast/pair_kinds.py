@@ -12,6 +12,7 @@ import numpy as np
 
 from chipdask.forecast.cascades import HAZARD, MEAN
 from chipdask.forecast.expectation import Expectation, KnownPairs
+from chipdask.forecast.first_meetings import blended, first_meetings
 from chipdask.intensity import Window
 from chipdask.intensity.traces import active_before
 from chipdask.shard import Shard
@@ -24,6 +25,7 @@ PRIOR_EVENTS = 5.0
 EVIDENCE = 6.0
 """The gain in log-likelihood that it takes to depart from the model."""
 _SHAPES = np.geomspace(0.1, 100, 21)
+_BLENDS = np.linspace(0, 0.9, 10)
 _HAZARDS = np.exp(np.arange(-20, 10, 0.25))
 
 
@@ -32,6 +34,8 @@ class PairKinds:
     factors: np.ndarray = field(default_factory=lambda: np.ones(N_KINDS))
     shape: float = np.inf
     """That of a gamma law for each pair's true hazard about the forecast one."""
+    meetings: float = 0.0
+    """The share of new conversations that go by `first_meetings`."""
 
     @classmethod
     def measure(cls, window: Window) -> "PairKinds":
@@ -40,9 +44,14 @@ class PairKinds:
         if all(term.unit != "sender" for term in window.terms) or not length > 0:
             return cls()
         sums, total = np.zeros((4, N_KINDS, len(_HAZARDS))), 0.0
+        gains = np.zeros(len(_BLENDS))
         for start in window.start - length * np.arange(1, N_WINDOWS + 1):
-            expectation = Expectation.of(Window(history, start, length, window.terms))
-            sums += history.add_up(_outcomes, expectation)
+            earlier = Window(history, start, length, window.terms)
+            expectation = Expectation.of(earlier)
+            found = history.add_up(
+                _outcomes, expectation, blended(expectation, first_meetings(earlier), 1)
+            )
+            sums, gains = sums + found[: sums.size].reshape(sums.shape), gains + found[sums.size :]
             total += expectation.block_pairs_without_past()[:, MEAN].sum()
         n_pairs, n_met, events, due = sums
         events, due = events.sum(axis=1), due.sum(axis=1)
@@ -60,7 +69,14 @@ class PairKinds:
             )
 
         shape = max(_SHAPES, key=fit)
-        return cls(factors, shape if fit(shape) > fit(np.inf) + EVIDENCE else np.inf)
+        shape = shape if fit(shape) > fit(np.inf) + EVIDENCE else np.inf
+        # Few first meetings say little, and half of each is never far wrong, so that is the start.
+        gains += np.log(4 * _BLENDS * (1 - _BLENDS) + 0.1)
+        return cls(factors, shape, float(_BLENDS[gains.argmax()]))
+
+    def expectation(self, window: Window) -> Expectation:
+        plain = Expectation.of(window)
+        return blended(plain, first_meetings(window), self.meetings) if self.meetings else plain
 
     @property
     def alike(self) -> bool:
@@ -80,11 +96,13 @@ def _kinds(expectation: Expectation, known: KnownPairs) -> np.ndarray:
     return 2 * active[known.runs] + active[known.runs ^ 1]
 
 
-def _outcomes(shard: Shard, expectation: Expectation) -> np.ndarray:
+def _outcomes(shard: Shard, expectation: Expectation, other: Expectation) -> np.ndarray:
     """By kind and hazard: pairs, those that met, their events, and the events due.
 
-    What all pairs would be due with no past is added later, to the first kind.
+    What all pairs would be due with no past is added later, to the first kind. After these come
+    the first meetings' gains in log-likelihood under each blend with the `other` expectation.
     """
+    gains = np.zeros(len(_BLENDS))
     sums = np.zeros((4, N_KINDS * len(_HAZARDS)))
     for known in expectation.known_pairs(shard):
         kind = _kinds(expectation, known)
@@ -97,4 +115,9 @@ def _outcomes(shard: Shard, expectation: Expectation) -> np.ndarray:
         for row, values in enumerate((None, events > 0, events, due)):
             sums[row] += np.bincount(kind * len(_HAZARDS) + place, values, sums.shape[1])
         sums[3, 0] -= mean @ (kind > 0)
-    return sums.reshape(4, N_KINDS, -1)
+        first = (kind == 0) & (events > 0) & (hazard > 0)
+        ratio = (
+            other.without_past(known.sender[first], known.receiver[first], HAZARD) / hazard[first]
+        )
+        gains += np.log1p(np.outer(_BLENDS, ratio - 1)).sum(axis=1)
+    return np.append(sums, gains)

@@ -135,8 +135,8 @@ def forecast_log(result: Result, log: ShardedLog, horizon: Any, **options: Any) 
             history.warp.length(now, length),
         )
         window = Window(history, start, warped, basis.intensity.terms)
-        expectation = Expectation.of(window)
         kinds = PairKinds.measure(window) if request.adapt else PairKinds()
+        expectation = kinds.expectation(window)
         surveys = history.over_shards(_survey, expectation, kinds, quota)
         known, sums = log.engine.fetch(
             fold(update_wrapper(partial(_merge, quota=quota), _merge), surveys)

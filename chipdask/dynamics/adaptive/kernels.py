@@ -12,6 +12,7 @@ def attribute(
     weights: np.ndarray,
     factors: np.ndarray,
     count: np.ndarray,
+    say: np.ndarray,
     parts: np.ndarray,
     owed: np.ndarray,
 ) -> np.ndarray:
@@ -19,7 +20,7 @@ def attribute(
 
     Term t has the features from `spans[t, 0]` and the shares from `spans[t, 1]` up to `spans[t,
     2]`. `parts` is filled with the events that each row owes to each term, and `owed` with those
-    that all rows owe to each weight.
+    that all rows owe to each weight, where each event has its `say` in the shares.
     """
     n_terms, ways = len(spans), len(parts) // max(len(count), 1)
     rates, opening, choice = np.empty(len(count)), np.empty((2, n_terms)), np.ones((2, n_terms))
@@ -51,5 +52,5 @@ def attribute(
                 for column in range(np.uint64(spans[term, 0]), np.uint64(spans[term, 1])):
                     owed[column] += first * products[way, column]
                 for column in range(np.uint64(spans[term, 1]), np.uint64(spans[term, 2])):
-                    owed[column] += second * products[way, column]
+                    owed[column] += say[event] * second * products[way, column]
     return rates

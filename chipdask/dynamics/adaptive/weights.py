@@ -15,6 +15,11 @@ MOMENTUM = 0.88
 """Neighbouring decays are nearly alike, so plain steps creep. This goes eight times as far."""
 LEAST_EVENTS = 0.01
 """What each weight is credited with in the sample, so that no event is ever impossible."""
+LEAST_SHARE = 0.3
+"""Likewise for each share, of which a small log has too few events to tell."""
+RECENCY = 1.0
+"""An event's say in the shares is its place in time, from 0 to 1, to this power. Early in a log
+nobody has a past, so every receiver looks picked at random."""
 FACTORS_EVERY = 4
 """Passes between updates of the nodes' factors, which cost in proportion to the nodes."""
 INFORMATION_EVENTS = 50_000
@@ -49,7 +54,7 @@ class Weights:
         on, costs, factors = self.values > 0, self._costs(window), self._row_factors()
         for number in range(passes):
             _, parts, owed = fit.attribute(window, factors)
-            owed += LEAST_EVENTS / design.sample.fraction
+            owed += np.where(design.is_share, LEAST_SHARE, LEAST_EVENTS) / design.sample.fraction
             wanted = fit._normalised(np.where(on, owed / costs, 0))
             step[on] *= MOMENTUM * (number < passes - 2)
             step[on] = np.clip(step[on] + np.log(wanted[on] / fit.values[on]), -2, 2)
@@ -67,7 +72,8 @@ class Weights:
         count = count[: design.n_early] if window == EARLY else count
         parts, owed = np.empty((len(count) * design.ways, len(design.terms))), 0 * self.values
         factors = self._row_factors() if factors is None else factors
-        given = (design.values, design.spans, self.values, factors, count)
+        say = np.linspace(0, 1, len(count) + 1)[1:] ** RECENCY
+        given = (design.values, design.spans, self.values, factors, count, say)
         return kernels.attribute(*given, parts, owed), parts, owed
 
     def log_rates(self) -> np.ndarray:
