@@ -117,8 +117,9 @@ class _Teller:
             sentences += ["The two had never met before."] * bool(row["new_partners"])
         elif finding.observed:
             partners = several(row["partners"], "partner" if finding.table == "nodes" else "pair")
-            new = f"{row['new_partners']:,}" if row["new_partners"] else "none"
-            sentences.append(f"They involved {partners}, {new} of them new.")
+            words = {row["partners"]: "all new" if row["partners"] > 1 else "new", 0: "none new"}
+            new = words.get(row["new_partners"], f"{row['new_partners']:,} of them new")
+            sentences.append(f"That involved {partners}, {new}.")
         if finding.direction == "up" and not pd.isna(row["busiest_hour"]):
             stretch = "hour" if self.found.clock.seconds_per_unit else "stretch"
             sentences.append(

@@ -9,7 +9,7 @@ import pandas as pd
 from chipdask.checks.significance import CLOSE, GOOD, LEAST_EVENTS, POOR, POOR_MISFIT, UNCHECKED
 from chipdask.report.group_findings import groups_finding, unplaced_finding
 from chipdask.report.habits import causes_finding, rhythm_finding
-from chipdask.report.reading import Reading
+from chipdask.report.reading import MOST_RIVALS, Reading
 from chipdask.report.wording import Finding, listed, number, percent, rough_length, several
 
 NEAR = 0.9
@@ -89,6 +89,8 @@ def _burstiest(fit: Reading) -> Finding | None:
         return Finding("Bursts", "Events come in bursts", detail.capitalize(), "rates")
     rivals = _rivals(1 / (1 - pairs["m"].clip(upper=0.99)))
     detail = f"There, {detail}{rivals} The log's typical figure is {fit.typical('m'):.2f}."
+    if len(pairs) == MOST_RIVALS and fit.has_families:
+        detail += f" Only the {MOST_RIVALS} busiest pairs of groups were compared."
     return Finding("Burstiest", f"Bursts are largest {_where(fit, top)}", detail, "rates")
 
 

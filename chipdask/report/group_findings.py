@@ -33,7 +33,7 @@ def groups_finding(fit: Reading) -> Finding:
             f"Senders fall into {several(senders, 'group')}, and receivers into {receivers:,}"
         )
     else:
-        inside = fit.pairs.query("sender_block == receiver_block")["n_events"].sum()
+        inside = fit.result.by_row("n_events")[fit.result.intensity.pairs.inside].sum()
         totals = fit.result.nodes.groupby("block")[["sent", "received"]].sum()
         chance = (totals / totals.sum()).prod(axis=1).sum()
         sentences.append(

@@ -93,7 +93,8 @@ def causes(fit: Reading) -> Chart | None:
     """For the whole log and the busiest block pairs."""
     if fit.result.causes is None:
         return None
-    busiest = fit.pairs.head(MOST_ROWS * (len(fit.pairs) > 1)).query("n_events > 0")
+    busiest = fit.pairs.head(MOST_ROWS * (len(fit.pairs) > 1))
+    busiest = busiest[busiest["n_events"] > 0]
     rows, overall = fit.result.causes.loc[busiest.index], fit.result.overall_causes()
     links = ["all events", *(fit.blocks.link(a, b) for a, b in rows[ENDS].to_numpy())]
     marks, place, base = [], np.arange(len(links)), np.zeros(len(links))

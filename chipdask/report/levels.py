@@ -96,7 +96,7 @@ class Level:
         over node pairs for rates, and otherwise a mean over events."""
         values, events = pairs[name].to_numpy(np.float64), pairs["n_events"].to_numpy()
         if self.k == len(self.of_block):
-            a, b = pairs[ENDS].to_numpy().T
+            a, b = (pairs[end].to_numpy() for end in ENDS)
             square = np.full((self.k, self.k), np.nan)
             # The parameters of a block pair with no events are placeholders, not findings.
             square[a, b] = np.where((events > 0) | (name in ("n_events", "rate")), values, np.nan)

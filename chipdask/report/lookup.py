@@ -11,7 +11,6 @@ from chipdask.report.reading import Reading
 
 MOST_BYTES = 1_500_000
 """With long ids, the look-up holds fewer nodes."""
-_MARKUP = {ord(character): f"\\u{ord(character):04x}" for character in "<>&"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,9 @@ def look_up(fit: Reading, named: Sequence[int] = ()) -> LookUp:
     example = fit.ids(rows[:1], 40)[0]
     while True:
         held = np.append(rows, np.setdiff1d(np.array(named, np.int64), rows))
-        data = json.dumps(_columns(fit, held), separators=(",", ":")).translate(_MARKUP)
+        data = json.dumps(_columns(fit, held), separators=(",", ":"))
+        for character in "<>&":
+            data = data.replace(character, f"\\u{ord(character):04x}")
         if len(data) <= MOST_BYTES or len(rows) == 1:
             return LookUp(data, len(rows), example)
         rows = rows[: max(1, int(0.9 * len(rows) * MOST_BYTES / len(data)))]

@@ -5,14 +5,11 @@ import hashlib
 import math
 import re
 from collections.abc import Sequence
-from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
 from chipdask.model.result import Result
-from chipdask.report import check_figures, group_figures, habits, members, rate_figures, svg, tables
+from chipdask.report import check_figures, group_figures, habits, members, rate_figures, tables
 from chipdask.report.cautions import cautions
 from chipdask.report.chart import Chart, Grid
 from chipdask.report.findings import find
@@ -21,7 +18,8 @@ from chipdask.report.matrix_figure import count_matrix
 from chipdask.report.rate_figures import QUANTITIES, has_values, heat_map
 from chipdask.report.reading import Reading
 from chipdask.report.section import Section
-from chipdask.report.wording import as_typed, split_options
+from chipdask.report.templating import environment
+from chipdask.report.wording import as_typed
 
 if TYPE_CHECKING:
     from chipdask.anomalies import Anomalies
@@ -61,16 +59,20 @@ def render(result: Result, opening: Sequence[Section] = ()) -> str:
         "checks": [check_figures.waits(fit), check_figures.pair_counts(fit), misfit],
     }
     script = files(__package__).joinpath("templates", "lookup.js").read_text("utf-8")
-    return _template("report.html").render(
-        **_overview(fit),
-        figures={name: list(filter(None, found)) for name, found in figures.items()},
-        opening=opening,
-        entries=members.entries(fit),
-        look_up=look_up(fit, [row for section in opening for row in section.node_rows]),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        table=tables.block_pairs(fit, MOST_ROWS) if many else tables.parameters(fit),
-        provenance=tables.provenance(fit),
+    return (
+        environment()
+        .get_template("report.html")
+        .render(
+            **_overview(fit),
+            figures={name: list(filter(None, found)) for name, found in figures.items()},
+            opening=opening,
+            entries=members.entries(fit),
+            look_up=look_up(fit, [row for section in opening for row in section.node_rows]),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            table=tables.block_pairs(fit, MOST_ROWS) if many else tables.parameters(fit),
+            provenance=tables.provenance(fit),
+        )
     )
 
 
@@ -85,10 +87,14 @@ def notebook_html(result: Result) -> str:
     """The findings and the busiest block pairs, as a fragment that styles only itself."""
     fit = Reading(result)
     shown = [name for name in ("rate", "m") if not fit.is_one_group and has_values(fit, name)]
-    return _template("notebook.html").render(
-        **_overview(fit),
-        figures=[heat_map(fit, name, fit.overview) for name in shown],
-        table=tables.parameters(fit) if fit.is_one_group else tables.block_pairs(fit, 5),
+    return (
+        environment()
+        .get_template("notebook.html")
+        .render(
+            **_overview(fit),
+            figures=[heat_map(fit, name, fit.overview) for name in shown],
+            table=tables.parameters(fit) if fit.is_one_group else tables.block_pairs(fit, 5),
+        )
     )
 
 
@@ -121,16 +127,3 @@ def _period(fit: Reading) -> list[str]:
         return [clock.show(round(end, digits)) for end in (log.start, log.end)]
     length = len("2024-01-31") if log.duration > clock.duration("5d") else None
     return [clock.show(end)[:length] for end in (log.start, log.end)]
-
-
-@cache
-def _template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("chipdask.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals.update(lay_out=svg.lay_out, split_options=split_options)
-    return environment.get_template(name)

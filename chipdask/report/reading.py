@@ -13,6 +13,9 @@ from chipdask.read import Clock
 from chipdask.report.levels import MOST_BLOCKS, Level
 from chipdask.report.wording import LONGEST_TEXT, Unit, as_typed, pair_rate_unit, time_unit
 
+MOST_RIVALS = 100
+"""Among thousands of block pairs the extremes are mostly noise, so only the busiest compete."""
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -85,6 +88,7 @@ class Reading:
         """The block pairs with enough events to be named in a finding."""
         pairs = self.pairs
         solid = pairs[(pairs["n_events"] >= LEAST_EVENTS) & ~pairs["degenerate"].astype(bool)]
+        solid = solid.head(MOST_RIVALS) if self.has_families else solid
         return solid if len(solid) else pairs[pairs["n_events"] > 0]
 
     def intervals(self, top: int, level: float = 0.95) -> pd.DataFrame:

@@ -41,7 +41,7 @@ class Card:
         colour = REDS[3] if self.unusual else GREY
         level = (place[known] - 0.5, expected[known], place[known] + 0.5, expected[known])
         marks = [
-            Marks("box", n - 1.5, 0, n - 0.5, y.high, REDS[0] if self.unusual else "#f1f3f6"),
+            Marks("box", n - 1.5, 0, n - 0.5, y.high, "#fbe3dd" if self.unusual else "#f1f3f6"),
             Marks(
                 "box", place[:-1] - 0.4, 0, place[:-1] + 0.4, observed[:-1], "#8fb8e0", "observed"
             ),

@@ -52,7 +52,10 @@ def test_three_nights_on_s3_keep_their_block_numbers(data, s3):  # noqa: F811
         )
         observed = days[date].groupby([1, 2]).size()
         listed = anomalies.set_index(["sender", "receiver"])["observed"]
-        assert listed.tolist() == observed[listed.index].tolist() and len(forecast) == 1000
+        assert (
+            listed.tolist() == observed.reindex(listed.index, fill_value=0).tolist()
+            and len(forecast) == 1000
+        )
 
         blocks = nodes.set_index("node")["block"]
         if before is not None:

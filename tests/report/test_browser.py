@@ -19,7 +19,8 @@ SPILLED = """() => [...document.querySelectorAll('figure text')].filter(text => 
 
 def scored_day():
     log = models.events()
-    flood = log.tail(1).loc[[log.index[-1]] * 200].assign(sender=1, receiver=59)
+    times = pd.date_range("2024-01-30 09:00", periods=200, freq="10s", tz="UTC")
+    flood = pd.DataFrame({"sender": 1, "receiver": 59, "time": times})
     history = chipdask.read_events(pd.concat([log, flood]))
     result = models.fitted()._result
     return render_day(result, read_and_score(result, history, "2024-01-30", until="2024-01-31"))
