@@ -48,7 +48,7 @@ def arguments(job, date=5):
 
 def run(job, *flags, date=5):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(day, "render", lambda result: "<html></html>")
+        patch.setattr(day, "render", lambda *_: "<html></html>")
         done = CliRunner().invoke(main, [*arguments(job, date), *flags])
     assert done.exit_code == 0, done.output
     return [json.loads(line) for line in done.stderr.splitlines()]
