@@ -150,7 +150,7 @@ def _of_block_pairs(intensity: Intensity, history: History, shares: np.ndarray) 
 
 
 def _until(shard: Shard, nodes: Nodes, until: np.ndarray) -> Events:
-    ends = until[nodes.rows(*run_ends(shard))].repeat(shard.lengths.ravel())
+    ends = until[nodes.pairs.of_runs(shard, nodes.labels)].repeat(shard.lengths.ravel())
     return Events.of(shard, np.flatnonzero(shard.time <= ends))
 
 

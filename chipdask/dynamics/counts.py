@@ -75,9 +75,8 @@ class Counts:
 
 
 def _powers(shard: Shard, labels: np.ndarray, table: BlockPairs) -> np.ndarray:
-    counts = shard.counts.astype(np.float64)
-    sums = np.zeros((table.n_rows, 6))
-    stream_kernels.count_powers(shard.low, shard.high, counts, labels, table.index, sums)
+    sums, counts = np.zeros((table.n_rows, 6)), shard.counts.ravel()
+    stream_kernels.count_powers(table.of_runs(shard, labels), counts, table.undirected, sums)
     return sums
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from chipdask.engine.compiled import kernel, pair_lot
-from chipdask.intensity.block_pairs import Index, key_of, row_of
 
 NEW_PAIR = -1.0
 NEW_DIRECTION = -2.0
@@ -14,27 +13,15 @@ _U = np.uint64
 
 
 @kernel
-def count_powers(
-    low: np.ndarray,
-    high: np.ndarray,
-    counts: np.ndarray,
-    labels: np.ndarray,
-    table: Index,
-    sums: np.ndarray,
-) -> None:
-    """Add each run's count to the powers 0 to 4, and then 1 for the pair's having met."""
-    k, undirected, pooled = table[0], table[1], len(table[2]) > 0
-    for pair in range(len(low)):
-        a, b = labels[_U(low[pair])], labels[_U(high[pair])]
-        rows = _U(key_of(k, undirected, a, b)), _U(key_of(k, undirected, b, a))
-        if pooled:
-            rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
-        for side in range(2 - undirected):
-            power = min(counts[pair, side], 1.0)
-            for degree in range(5):
-                sums[rows[side], degree] += power
-                power *= counts[pair, side]
-            sums[rows[side], 5] += 1
+def count_powers(row: np.ndarray, counts: np.ndarray, undirected: bool, sums: np.ndarray) -> None:
+    """Add each run's count to the powers 0 to 4, and then 1 for its pair's having met."""
+    for run in range(0, len(row), 1 + undirected):
+        count = np.float64(counts[run])
+        power, own = min(count, 1.0), _U(row[run])
+        for degree in range(5):
+            sums[own, degree] += power
+            power *= count
+        sums[own, 5] += 1
 
 
 @kernel
@@ -42,8 +29,7 @@ def choose_runs(
     low: np.ndarray,
     high: np.ndarray,
     bounds: np.ndarray,
-    labels: np.ndarray,
-    table: Index,
+    row: np.ndarray,
     replies: bool,
     fraction: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,17 +40,14 @@ def choose_runs(
     """
     runs, block_pair = np.empty(len(bounds), np.uint32), np.empty(len(bounds), np.uint32)
     found = _U(0)
-    k, undirected, pooled = table[0], table[1], len(table[2]) > 0
     for pair in range(len(low)):
-        a, b = labels[_U(low[pair])], labels[_U(high[pair])]
-        rows = _U(key_of(k, undirected, a, b)), _U(key_of(k, undirected, b, a))
-        if pooled:
-            rows = _U(row_of(table, a, b)), _U(row_of(table, b, a))
         lot = pair_lot(low[pair], high[pair])
         for side in range(2):
             run = 2 * pair + side
-            runs[found], block_pair[found] = run, rows[side]
-            found += _U((lot < fraction[rows[side]]) & (replies | (bounds[run + 1] > bounds[run])))
+            runs[found], block_pair[found] = run, row[run]
+            found += _U(
+                (lot < fraction[_U(row[run])]) & (replies | (bounds[run + 1] > bounds[run]))
+            )
     sizes = np.zeros(len(fraction), np.int64)
     for index in range(found):
         first = runs[index] & np.uint32(0xFFFFFFFE) if replies else runs[index]

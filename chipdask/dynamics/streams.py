@@ -80,7 +80,7 @@ class Layout:
 
 def lay_out(shard: Shard, layout: Layout) -> Stream:
     shard = shard if layout.strict else row_for_each_event(shard)
-    rule = (layout.labels, layout.table.index, layout.replies, layout.fraction)
+    rule = (layout.table.of_runs(shard, layout.labels), layout.replies, layout.fraction)
     runs, block_pair, sizes = stream_kernels.choose_runs(shard.low, shard.high, shard.bounds, *rule)
     cursor, block_pairs, size = 1 + np.cumsum(sizes) - sizes, np.flatnonzero(sizes), 1 + sizes.sum()
     starts = np.append(cursor[block_pairs], size)

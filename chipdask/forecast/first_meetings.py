@@ -13,9 +13,12 @@ from chipdask.intensity import Nodes, Product, Window
 from chipdask.intensity.traces import reverse, run_ends
 from chipdask.shard import Shard
 
-MEMORIES = (0.3, 0.07)
-"""Of a node's first meetings, as shares of the history. Both count alike."""
-USUAL = 0.3
+MEMORIES = (0.3, 0.03)
+"""Of a node's first meetings, as shares of the history. The logs of the study rank alike within
+0.005 for any two from 0.03 to 1, and likewise for the constants below."""
+OTHER_END = 0.1
+"""What a meeting that a node joined counts toward those that it will begin, and the reverse."""
+USUAL = 0.25
 """Every node is credited with this share of the average node's."""
 PRIOR_MEETINGS = 2.0
 """What draws a block pair's meetings toward those that its nodes' own counts would give."""
@@ -27,8 +30,8 @@ def first_meetings(window: Window) -> Product:
     past = window.start - history.start
     sums = history.add_up(_count, nodes.without_ids(), window.start, past)
     (begun, joined), by_row = sums[: 2 * len(nodes)].reshape(2, -1), sums[2 * len(nodes) :]
-    if nodes.pairs.undirected:
-        begun = joined = begun + joined
+    other = 1.0 if nodes.pairs.undirected else OTHER_END
+    begun, joined = begun + other * joined, joined + other * begun
     unseen, ends = begun + joined == 0, []
     for counts, able in ((begun, nodes.can_send), (joined, nodes.can_receive)):
         usual = max(counts[able].mean(), 1e-300)

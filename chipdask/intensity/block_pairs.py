@@ -13,49 +13,57 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from chipdask.engine.compiled import kernel
+from chipdask.engine.compiled import kernel, mix
+from chipdask.intensity.traces import interleaved
+from chipdask.shard import Shard
 
 ENDS = ["sender_block", "receiver_block"]
 POOLED = -1
 """In a table, both blocks of the pooled row."""
 
-Index = tuple[int, bool, np.ndarray, np.ndarray]
-"""What `row_of` needs: k, whether undirected, the keys, and where each sender block's begin."""
+Index = tuple[int, bool, np.ndarray]
+"""What kernels need: k, whether undirected, and a hash table of (key, row) that is empty if no
+block pair is pooled. An unused place in it has the key -1 and the pooled row."""
 
 
 @kernel
-def key_of(k: int, undirected: bool, sender_block: int, receiver_block: int) -> np.int64:
-    """A block pair's row, if none is pooled. Hot loops call this, as it is handed no arrays."""
+def _key(k: int, undirected: bool, sender_block: int, receiver_block: int) -> np.int64:
     a, b = np.int64(sender_block), np.int64(receiver_block)
     return b * k + a if undirected and b < a else a * k + b
 
 
 @kernel
+def _place(table: np.ndarray, key: int) -> np.uint64:
+    mask = np.uint64(len(table) - 1)
+    place = mix(key) & mask
+    while table[place, 0] != key and table[place, 0] >= 0:
+        place = (place + np.uint64(1)) & mask
+    return place
+
+
+@kernel
 def row_of(index: Index, sender_block: int, receiver_block: int) -> np.int64:
-    k, undirected, keys, starts = index
-    key = key_of(k, undirected, sender_block, receiver_block)
-    if not len(keys):
-        return key
-    a = key // k
-    low, high = starts[a], starts[a + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if keys[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low if low < len(keys) and keys[low] == key else np.int64(len(keys))
+    key, table = _key(index[0], index[1], sender_block, receiver_block), index[2]
+    return np.int64(table[_place(table, key), 1]) if len(table) else key
+
+
+@kernel
+def _hash_table(keys: np.ndarray, size: int) -> np.ndarray:
+    table = np.full((size, 2), -1, np.int32)
+    table[:, 1] = len(keys)
+    for row, key in enumerate(keys):
+        place = _place(table, key)
+        table[place, 0], table[place, 1] = key, row
+    return table
 
 
 @kernel
 def _rows(index: Index, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    rows, k, undirected = np.empty(len(a), np.int32), index[0], index[1]
-    if len(index[2]):
-        for place in range(len(a)):
-            rows[place] = row_of(index, a[place], b[place])
-    else:
-        for place in range(len(a)):
-            rows[place] = key_of(k, undirected, a[place], b[place])
+    (k, undirected, table), rows = index, np.empty(len(a), np.int32)
+    for number in range(len(a)):
+        rows[number] = _key(k, undirected, a[number], b[number])
+    for number in range(len(a) if len(table) else 0):
+        rows[number] = table[_place(table, rows[number]), 1]
     return rows
 
 
@@ -83,11 +91,16 @@ class BlockPairs:
 
     @cached_property
     def index(self) -> Index:
-        starts = np.searchsorted(self.keys, np.arange(self.k + 1) * self.k)
-        return int(self.k), bool(self.undirected), np.array(self.keys), starts
+        size = self.pooled << (4 * len(self.keys)).bit_length()
+        return int(self.k), bool(self.undirected), _hash_table(np.array(self.keys), size)
 
     def rows(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return _rows(self.index, np.array(a, np.int32), np.array(b, np.int32))
+        return _rows(self.index, *(np.require(x, np.int32, ["C", "W"]) for x in (a, b)))
+
+    def of_runs(self, shard: Shard, labels: np.ndarray) -> np.ndarray:
+        """The row of each of a shard's runs, given the nodes' blocks."""
+        a, b = labels.take(shard.low).astype(np.int32), labels.take(shard.high).astype(np.int32)
+        return interleaved(self.rows(a, b), self.rows(b, a))
 
     @cached_property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:

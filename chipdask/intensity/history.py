@@ -202,7 +202,7 @@ def _deposit_by_node(
 def _deposit_by_block_pair(
     shard: Shard, nodes: Nodes, key: np.ndarray, slots: Slots, decays: np.ndarray
 ) -> np.ndarray:
-    return slots.deposit(shard, key[nodes.rows(*run_ends(shard))], decays)
+    return slots.deposit(shard, key[nodes.pairs.of_runs(shard, nodes.labels)], decays)
 
 
 def _first_events(shard: Shard, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from chipdask.shard import Shard
 DECAY_RATIO = 4.0
 MOST_DECAYS = 11
 """The public logs score alike with anything from 10 to 14, and each costs a pass's time."""
-QUICKEST_GAPS = 0.01
+QUICKEST_GAPS = 0.005
 """The fastest decay matches this quantile of the gaps between a node's events."""
 GAP_EVENTS = 50_000
 FIRST_OF_A_PAIR = 200

@@ -17,7 +17,7 @@ from chipdask.intensity.history import Events, History
 from chipdask.intensity.nodes import Nodes
 from chipdask.intensity.rows import Rows
 from chipdask.intensity.term import FollowUps, Tables, Term, Unit
-from chipdask.intensity.traces import Slots, run_ends
+from chipdask.intensity.traces import Slots
 from chipdask.shard import Shard
 
 
@@ -122,7 +122,7 @@ class Excitation(Term):
 
 def _by_block_pair(shard: Shard, nodes: Nodes, decays: np.ndarray, time: float) -> np.ndarray:
     """(block pairs, 2, decays + 1): the traces of all of a block pair's pairs, at one time."""
-    slots, rows = Slots.once(np.arange(len(decays)), time), nodes.rows(*run_ends(shard))
+    slots, rows = Slots.once(np.arange(len(decays)), time), nodes.pairs.of_runs(shard, nodes.labels)
     if nodes.pairs.undirected:
         rows[1::2] = -1
     return slots.two_ways(shard, rows, decays, nodes.pairs.undirected)
