@@ -46,7 +46,7 @@ class Level:
         if windows.length < windows.stride and len(recent):
             part = np.median(tally.alike[recent] / totals[recent])
             lengths[-1] = part * warp.length(windows.start, windows.stride) or lengths[-1]
-        usual = np.append(np.nan, usual_of(actual[1:], lengths, windows.period))
+        usual = np.append(np.nan, usual_of(actual[1:], lengths, windows))
         ratio = np.divide(actual, usual, out=np.ones(len(usual)), where=usual > 0).clip(1e-3, 1e3)
         last = ratio[-1] * windows.length / windows.stride
         return cls(actual, np.array([windows.earlier, *[1.0] * windows.n_past, last]), 1 / ratio)
@@ -70,9 +70,10 @@ def _actual(counts: np.ndarray) -> np.ndarray:
     return level
 
 
-def usual_of(values: np.ndarray, lengths: np.ndarray, period: int) -> np.ndarray:
+def usual_of(values: np.ndarray, lengths: np.ndarray, windows: Windows) -> np.ndarray:
     """Each window's value as foreseen from the earlier ones, by the rule that did best on them."""
     rates, rules = values / lengths, np.full((4, len(values)), np.nan)
+    period = windows.period
     for n in range(1, len(values)):
         rules[:, n] = [_trimmed(rates[max(n - span, 0) : n]) for span in (7, 3, 28, 7)]
         if period and n >= period:
@@ -80,6 +81,9 @@ def usual_of(values: np.ndarray, lengths: np.ndarray, period: int) -> np.ndarray
             rules[3, n] = _trimmed(rates[n - period :: -period][:4])
             sums = [rates[end - period : end].sum() for end in range(n, period - 1, -period)][:4]
             rules[3, n] *= np.sqrt(np.clip(sums[0] / (np.median(sums) or 1), 0.5, 2))
+    if windows.length > 1.5 * windows.stride:
+        # The history was cut into shorter windows, whose latest may all be a night's.
+        rules[:, -1] = values[:-1].sum() / lengths[:-1].sum()
     rules *= lengths
     little = 0.05 * values[:-1].mean() + 1e-300
     errors = np.abs(np.log((values + little) / (rules + little)))[:, 1:-1]
@@ -99,7 +103,7 @@ def whole_log(tally: Tally, windows: Windows, warp: Warp) -> tuple[np.ndarray, n
     """
     starts, totals = windows.starts, tally.alike[1:]
     stops = np.append(starts[:-1] + min(windows.length, windows.stride), windows.stop)
-    usual = usual_of(totals, warp(stops) - warp(starts), windows.period)
+    usual = usual_of(totals, warp(stops) - warp(starts), windows)
     errors = np.log((totals + 1) / (usual + 1))
     past = np.abs(errors[1:-1])[-28:]
     spread = np.sqrt(np.mean(np.minimum(past, 4 * np.quantile(past, 0.75)) ** 2))

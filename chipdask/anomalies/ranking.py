@@ -80,7 +80,7 @@ class Ranking:
         beyond = at_least > n_listed
         scores = np.append(self.best.score, STEP * np.arange(STEPS, -1, -1)[beyond])
         ranks = np.append(np.arange(1, n_listed + 1), at_least[beyond])
-        q = np.minimum.accumulate((np.exp(-scores) * self.n_tested / ranks)[::-1])[::-1].clip(max=1)
+        q = np.minimum.accumulate((self.n_tested / ranks * np.exp(-scores))[::-1])[::-1].clip(max=1)
         return q[:n_listed], int(ranks[q < FALSE_DISCOVERIES].max(initial=0))
 
 

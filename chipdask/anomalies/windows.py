@@ -21,6 +21,8 @@ ROOM = 6_000_000
 """Nodes and block pairs, times windows: 120 MB of tallies."""
 FEWEST_WINDOWS, SPLIT_INTO = 4, 8
 """A history too short for the fewest is cut into about so many shorter ones."""
+LEAST_PAST = 0.25
+"""Of the scored window's length. With less history than this, the model knows more."""
 _SLACK = 0.01
 """Of a tick. A time this close to a tick is on it, as rounding leaves 19000 + 1 / 24 a bit off."""
 
@@ -76,7 +78,7 @@ class Windows:
         if tick:
             stride = tick * max(1, round(stride / tick))
         most = next((n for n in MOST_WINDOWS if n * n_units <= ROOM), MOST_WINDOWS[-1])
-        n_past = min(most, floor(past / stride + 0.5)) if past > 0.75 * (stop - start) else 0
+        n_past = min(most, floor(past / stride + 0.5)) if past > LEAST_PAST * (stop - start) else 0
         if n_past < FEWEST_WINDOWS - 1:
             return cls(start, stop, stop - start, 0, 0, 0.0, _SLACK * tick)
         period *= period <= n_past

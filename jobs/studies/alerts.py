@@ -25,16 +25,10 @@ from chipdask.model.result import Result
 from chipdask.model.settings import Settings
 from chipdask.shard import shard_log
 from jobs.studies.incidents import DAY, ENDS, HOUR, INCIDENTS, Night
+from jobs.studies.public_logs import TIMED
 
 Row = dict[str, Any]
 
-LOGS = {
-    "CollegeMsg": "logs/CollegeMsg.txt.gz",
-    "Manufacturing": "logs/communication.csv",
-    "Travian": "logs/travian-messages.zip",
-    "Bitcoin": "logs/soc-sign-bitcoinotc.csv.gz",
-    "MathOverflow": "logs/sx-mathoverflow.txt.gz",
-}
 WEEKS = [0.5, 0.7, 0.9]
 """The weeks that are replayed end when these shares of a log's events have passed."""
 MONDAY = 1_704_067_200
@@ -160,8 +154,8 @@ def run_study(data: Path | None, logs: tuple[str, ...], quick: bool, model: str)
     tables: dict[str, list[Row]] = {}
     if not logs:
         tables["clean nights"] = list(clean_nights(1 if quick else 3, n_nights, model))
-    for name in (logs or (["Manufacturing"] if quick else LOGS)) if data else ():
-        frame = public_log(Path(data or "") / LOGS[name])
+    for name in (logs or (["Manufacturing e-mail"] if quick else TIMED)) if data else ():
+        frame = public_log(Path(data or "") / TIMED[name])
         result, nights = replayed(frame, frame["time"].quantile(WEEKS[: n_nights // 7]), 7, model)
         row = {"log": name}
         tables.setdefault("false alarms", []).append(row | false_alarms(result, nights))
@@ -177,7 +171,7 @@ def run_study(data: Path | None, logs: tuple[str, ...], quick: bool, model: str)
     show_envvar=True,
     help="The folder of public logs. Without it only simulated logs are studied.",
 )
-@click.option("--log", "logs", multiple=True, type=click.Choice(list(LOGS)), help="Only this log.")
+@click.option("--log", "logs", multiple=True, type=click.Choice(list(TIMED)), help="Only this log.")
 @click.option("--model", default="adaptive", show_default=True)
 @click.option("--quick", is_flag=True, help="One week of one simulated and one public log.")
 @click.option("--json", "as_json", is_flag=True, help="Print the tables as JSON.")

@@ -19,6 +19,17 @@ def test_clean_nights_have_few_findings_whatever_the_weekday():
         assert each.expected == pytest.approx(each.n_events, rel=0.5)
 
 
+def test_nodes_that_differ_at_weekends_are_no_finding_once_that_was_seen():
+    rng, days = np.random.default_rng(0), []
+    size = rng.lognormal(0, 0.7, 100)
+    for day in range(-24, -3):
+        busy = size * (np.repeat([0.2, 3], 50) if (day + 24) % 7 > 4 else 1)
+        ends = rng.choice(100, (int(10 * busy.sum()), 2), p=busy / busy.sum())
+        time = SINCE + day * DAY + 60 * rng.integers(1440, size=len(ends))
+        days.append(pd.DataFrame(ends, columns=ENDS).assign(time=time))
+    assert (night(pd.concat(days), -5).nodes.p_value < 0.01).mean() <= 0.03
+
+
 def test_a_flood_is_flagged_when_it_returns_and_is_a_habit_in_the_end():
     frame, flagged = clean(), []
     for day in range(-7, 1):

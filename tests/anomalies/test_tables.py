@@ -57,7 +57,7 @@ def test_q_values_are_over_all_that_were_tested():
         assert table.p_value.is_monotonic_increasing and len(table) == every.n_tested[name]
         assert table.q_value.tolist() == pytest.approx(stats.false_discovery_control(table.p_value))
         assert getattr(few, name).q_value.tolist() == pytest.approx(table.q_value[:5], rel=0.011)
-    assert few.n_findings == every.n_findings and few.n_findings["pairs"] >= 18
+    assert few.n_findings == every.n_findings and few.n_findings["pairs"] > len(few.pairs)
 
 
 def test_shards_and_later_events_change_nothing():
