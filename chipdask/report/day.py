@@ -90,7 +90,7 @@ class _Teller:
     def _whole(self, finding: Finding) -> tuple[str, str]:
         detail = f"It had {self._volume(finding)}."
         if finding.q_value >= FALSE_DISCOVERIES:
-            return "The log as a whole was ordinary", detail
+            return "The log as a whole was within its usual range", detail
         if not finding.observed:
             return "The log has no events at all", f"{detail} Check that its data arrived."
         way = "busier" if finding.direction == "up" else "quieter"

@@ -64,7 +64,7 @@ def moves_section(
             before[move["previous_block"]],
             fit.blocks.names[move["block"]],
             f"{fit.node_events[row]:,}",
-            percent(result.nodes["confidence"].iloc[row]),
+            percent(min(result.nodes["confidence"].iloc[row], 0.999)),
         ]
         for move, row in zip(moved.iloc[order].to_dict("records"), rows[order], strict=True)
     ]
@@ -73,6 +73,11 @@ def moves_section(
         f"their group, {previous['n_joined']:,} entered the window and "
         f"{previous['n_left']:,} left it."
     )
+    if earlier.n_blocks != result.n_blocks:
+        lead += (
+            f" The number of groups went from {earlier.n_blocks:,} to {result.n_blocks:,}, so some "
+            "moves are only groups that split or merged."
+        )
     if unplaced := int(fit.unplaced[rows].sum()):
         lead += f" Of those that moved, {unplaced:,} had too few partners to place."
     if n_renumbered:

@@ -125,5 +125,9 @@ def _period(fit: Reading) -> list[str]:
     if not clock.show(log.start).endswith("UTC"):
         digits = max(0, 3 - math.floor(math.log10(log.duration)))
         return [clock.show(round(end, digits)) for end in (log.start, log.end)]
-    length = len("2024-01-31") if log.duration > clock.duration("5d") else None
-    return [clock.show(end)[:length] for end in (log.start, log.end)]
+    ends = log.start, log.end
+    if log.duration <= clock.duration("5d"):
+        return [clock.show(end) for end in ends]
+    # Bare dates are those of the log's wall clock, as a nightly window's are.
+    stamps = filter(None, map(clock.timestamp, ends))
+    return [str(stamp.tz_convert(clock.timezone or "UTC").date()) for stamp in stamps]
