@@ -9,7 +9,7 @@ short.
 
 import numpy as np
 
-from chipdask.engine.compiled import kernel, pair_lot
+from chipdask.engine.compiled import kernel
 
 QUANTILES = np.array([0, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97])
 """Where classes 1 and up begin, as quantiles of the unit exponential. Class 0 is the wait for a
@@ -45,12 +45,6 @@ def add_waits(
             own[place, OBSERVED] += events
             own[place, BY_MU] += events * slopes[row, 0]
             own[place, BY_DECAY] += events * slopes[row, 1]
-
-
-@kernel
-def lots(low: np.ndarray, high: np.ndarray, salt: int) -> np.ndarray:
-    """A number in [0, 1) for each pair."""
-    return np.array([pair_lot(low[pair] + salt, high[pair]) for pair in range(len(low))])
 
 
 @kernel

@@ -14,7 +14,7 @@ from chipdask.checks.kernels import EXPECTED, N_CLASSES, OBSERVED, QUANTILES
 from chipdask.checks.significance import LEAST_EVENTS, judge, verdicts
 from chipdask.dynamics.counts import Counts
 from chipdask.engine import total
-from chipdask.intensity import Events, History, Intensity, Nodes
+from chipdask.intensity import Events, History, Intensity, Nodes, thinning
 from chipdask.intensity.intensity import rows_of
 from chipdask.intensity.terms.baseline import Baseline
 from chipdask.intensity.traces import pair_keys, run_ends, take_pairs
@@ -122,7 +122,7 @@ def _of_pairs(
 def _pair_sums(history: History, intensity: Intensity, shares: np.ndarray, salt: int) -> np.ndarray:
     log, nodes = history.log, history.nodes
     shard = log.engine.fetch(log.shards[0])
-    lots = kernels.lots(shard.low, shard.high, salt)
+    lots = thinning.lots(shard.low, shard.high, salt)
     some = np.flatnonzero(lots < shares.max())
     ends = shard.low[some], shard.high[some]
     some = some[lots[some] < np.maximum(shares[nodes.rows(*ends)], shares[nodes.rows(*ends[::-1])])]
@@ -160,7 +160,9 @@ def _of_senders(
     """Each block pair's sums, and those of all. One message to many receivers is one event here."""
     nodes, log, codes = history.nodes, history.log, np.arange(len(history.nodes), dtype=np.int32)
     share = min(1.0, SAMPLE_EVENTS / sent.sum())
-    chosen = (kernels.lots(codes, codes, salt) < share) & nodes.can_send & (sent <= SAMPLE_EVENTS)
+    chosen = (
+        (thinning.node_lots(len(nodes), salt) < share) & nodes.can_send & (sent <= SAMPLE_EVENTS)
+    )
     events = history.events(_of_nodes, chosen, log.undirected)
     if log.undirected and len(events):  # Who began an event is drawn by the two ends' rates.
         ways = rows_of(history, events, both_ways=True)

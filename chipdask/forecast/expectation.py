@@ -147,7 +147,11 @@ class Expectation:
         nodes, cascades = self.nodes, self.cascades
         for some in slices(shard):
             sender, receiver = run_ends(some)
-            row, added, first = nodes.rows(sender, receiver), np.zeros((len(sender), 4)), 0
+            row, added, first = (
+                nodes.pairs.of_runs(some, nodes.labels),
+                np.zeros((len(sender), 4)),
+                0,
+            )
             for bank in self.banks:
                 own, back = self._traces(some, row, bank)
                 of_child = cascades.of_child[:, :, first : first + bank.decays.shape[1]].copy()

@@ -13,6 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from chipdask.forecast.count_law import log_masses
 from chipdask.intensity import Window
+from chipdask.intensity.thinning import some_pairs
 
 WARM_UP = 0.2
 """The share of a history that is not replayed, as little could be expected from so little."""
@@ -25,6 +26,8 @@ MOST_WINDOWS, FEWEST_WINDOWS, SPREAD_RECALL = 60, 5, 0.93
 spread is then taken to grow in step with the length, as that of a wandering level does."""
 EVIDENCE = 2.0
 """The gain in log-likelihood that either takes. Chance gives that about once in fifty."""
+SAMPLED_EVENTS = 3_000_000
+"""They show a change of level of one or two per cent."""
 MOST_BLOCK_PAIRS = 1000
 _SPREADS = np.geomspace(1e-5, 30, 66)
 
@@ -34,6 +37,16 @@ class Replay:
     """The history before a window."""
 
     window: Window
+    fraction: float
+    """The share of all pairs that the window's history has."""
+
+    @classmethod
+    def of(cls, window: Window) -> "Replay":
+        """Independent pairs are replayed on a sample of them."""
+        fraction = SAMPLED_EVENTS / window.history.log.n_events
+        if fraction > 0.5 or any(term.unit != "pair" for term in window.terms):
+            return cls(window, 1.0)
+        return cls(replace(window, history=some_pairs(window.history, fraction)), fraction)
 
     @property
     def past(self) -> float:
@@ -104,7 +117,9 @@ class Replay:
             history.log.undirected,
         )
         traces = history.everyone(edges, growth.decays)
-        state = np.column_stack([traces[:-1, :-1], np.full(n, history.nodes.n_known_senders)])
+        state = np.column_stack(
+            [traces[:-1, :-1], np.full(n, history.nodes.n_known_senders * self.fraction)]
+        )
         due = np.maximum(state @ growth.totals(length, undirected), 1e-300)
         return edges, np.diff(traces[:, -1]) / (1 + undirected), due
 

@@ -149,7 +149,7 @@ def forecast_log(result: Result, log: ShardedLog, horizon: Any, **options: Any) 
         )
         mean = np.append(sums[:, MEAN], sums[:, MEAN].sum())
         variance = np.append(variance, sums[:, COVARIANCE].sum())
-        replay = Replay(window)
+        replay = Replay.of(window)
         scale = replay.level if request.adapt else 1.0
         mean, variance = scale * mean, scale * variance
         spreads = replay.spreads(mean, variance, request.level) if request.adapt else 0.0

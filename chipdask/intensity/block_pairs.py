@@ -14,7 +14,6 @@ import pandas as pd
 from scipy import sparse
 
 from chipdask.engine.compiled import kernel, mix
-from chipdask.intensity.traces import interleaved
 from chipdask.shard import Shard
 
 ENDS = ["sender_block", "receiver_block"]
@@ -59,12 +58,26 @@ def _hash_table(keys: np.ndarray, size: int) -> np.ndarray:
 
 @kernel
 def _rows(index: Index, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    (k, undirected, table), rows = index, np.empty(len(a), np.int32)
+    keys, k, undirected = np.empty(len(a), np.int32), index[0], index[1]
     for number in range(len(a)):
-        rows[number] = _key(k, undirected, a[number], b[number])
-    for number in range(len(a) if len(table) else 0):
-        rows[number] = table[_place(table, rows[number]), 1]
-    return rows
+        keys[number] = _key(k, undirected, a[number], b[number])
+    return _looked_up(index[2], keys)
+
+
+@kernel
+def _run_rows(index: Index, low: np.ndarray, high: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    keys, k, undirected = np.empty(2 * len(low), np.int32), index[0], index[1]
+    for pair in range(len(low)):
+        a, b = labels[np.uint64(low[pair])], labels[np.uint64(high[pair])]
+        keys[2 * pair], keys[2 * pair + 1] = _key(k, undirected, a, b), _key(k, undirected, b, a)
+    return _looked_up(index[2], keys)
+
+
+@kernel
+def _looked_up(table: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    for number in range(len(keys) if len(table) else 0):
+        keys[number] = table[_place(table, keys[number]), 1]
+    return keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +112,7 @@ class BlockPairs:
 
     def of_runs(self, shard: Shard, labels: np.ndarray) -> np.ndarray:
         """The row of each of a shard's runs, given the nodes' blocks."""
-        a, b = labels.take(shard.low).astype(np.int32), labels.take(shard.high).astype(np.int32)
-        return interleaved(self.rows(a, b), self.rows(b, a))
+        return _run_rows(self.index, shard.low, shard.high, labels)
 
     @cached_property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:

@@ -90,7 +90,7 @@ class Nodes:
 
     def rows(self, sender: np.ndarray, receiver: np.ndarray) -> np.ndarray:
         """The rows of these pairs' block pairs."""
-        return self.pairs.rows(self.labels[sender], self.labels[receiver])
+        return self.pairs.rows(self.labels.take(sender), self.labels.take(receiver))
 
     def by_block(self, values: np.ndarray) -> np.ndarray:
         """(k, ...): the sums of (nodes, ...) over each block."""

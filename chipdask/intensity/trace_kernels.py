@@ -14,6 +14,8 @@ FADED = 200.0
 """exp(-FADED) is taken as 0, which keeps slow denormal numbers out of every later product."""
 PIECE = 256
 """Events are faded this many at a time, which fills the vector units and stays in the cache."""
+_ROW = PIECE + 8
+"""A length that keeps the decays' rows from competing for one cache set."""
 _ROUNDER = 1.5 * 2.0**52
 
 
@@ -68,7 +70,7 @@ def deposit(
     `decays`. The last column does not decay, so it counts the events.
     """
     n_decays = decays.shape[1]
-    ages, weights, faded = np.empty(PIECE), np.ones(PIECE), np.empty((n_decays, PIECE))
+    ages, weights, faded = np.empty(PIECE), np.ones(PIECE), np.empty((n_decays, _ROW))
     slots, kinds = np.empty(PIECE, np.uint64), np.empty(PIECE, np.uint32)
     run, event, stop, key, slot, last = -1, 0, 0, 0, 0, 0
     while run < len(key_of_run):
@@ -100,9 +102,10 @@ def deposit(
             n, event = n + 1, event + 1
         fade_all(ages, kinds, n, decays, faded)
         for i in range(n):
-            for q in range(n_decays):
-                sums[slots[i], q] += weights[i] * faded[q, i]
-            sums[slots[i], n_decays] += weights[i]
+            own, weight = sums[slots[i]], weights[i]
+            for q in range(np.uint64(n_decays)):
+                own[q] += weight * faded[q, i]
+            own[np.uint64(n_decays)] += weight
 
 
 @kernel
@@ -115,7 +118,7 @@ def carry(
 ) -> None:
     """Turn deposits into traces."""
     n_decays = decays.shape[1]
-    ages, faded = np.empty(PIECE), np.empty((n_decays, PIECE))
+    ages, faded = np.empty(PIECE), np.empty((n_decays, _ROW))
     slots, kinds = np.empty(PIECE, np.int64), np.empty(PIECE, np.uint32)
     key, slot = 0, 0
     while slot < len(at):

@@ -18,11 +18,15 @@ from chipdask.errors import option
 from chipdask.intensity import History, Intensity, Rhythm, Term
 from chipdask.intensity.rhythm import assumed_unit, with_assumed_unit
 from chipdask.intensity.terms.new_contacts import NewContacts
+from chipdask.intensity.thinning import some_nodes
 
 TRIAL_EVENTS = 40_000
 """Enough to tell a gain of about 0.01 an event, below which a term is not worth its cost."""
 FINAL_EVENTS = 400_000
 """It bounds the design at 200 MB. The shared weights need far fewer; the nodes' factors gain."""
+SCREENED_EVENTS = 1_000_000
+"""A much larger log is first tried among just enough of its nodes to have about this many. If it
+follows the given model, so does that part, and the passes over all its events are saved."""
 FEWEST_EVENTS = 100
 LATE_SHARE = 0.2
 CLEAR, LIKELY = 3.0, 1.0
@@ -53,23 +57,21 @@ def learn(given: Intensity, history: History, until: float) -> Learnt:
     """`given`, reweighted and with what the events before the offset `until` show beyond it."""
     own = np.where(history.nodes.present, np.arange(len(history.nodes)), -1)
     flat = replace(history, nodes=replace(history.nodes, fitted=own))
-    n_events = float(flat.everyone(np.array([until]), np.empty(0))[0, 0]) / (
-        1 + given.pairs.undirected
-    )
-    sample = Sample.of(flat, until, max(n_events, 1), TRIAL_EVENTS)
-    time = sample.events.time
-    split = time[int((1 - LATE_SHARE) * len(time))] if len(time) >= FEWEST_EVENTS else -np.inf
-    if not len(time) or split <= time[0]:
-        return Learnt(given, history, ("The history is too short to learn any further terms.",))
     with one_thread():
-        trial = _Trial(
-            given, flat, sample, samples.choose_decays(flat, until, n_events), split, until
-        )
+        if (fraction := SCREENED_EVENTS / history.log.n_events) < 1 / 4:
+            screen = _Trial.of(given, some_nodes(flat, fraction**0.5), until)
+            if (
+                screen
+                and screen.sample.n_events > TRIAL_EVENTS
+                and (found := screen.best())[0] is None
+            ):
+                return Learnt(given, history, found[2])
+        if (trial := _Trial.of(given, flat, until)) is None:
+            return Learnt(given, history, ("The history is too short to learn any further terms.",))
         fit, rhythm, notes = trial.best()
         if fit is None:
             return Learnt(given, history, notes)
-        sample = Sample.of(flat, until, n_events, FINAL_EVENTS)
-        fit = trial.final(fit, rhythm, sample)
+        fit = trial.final(fit, rhythm, Sample.of(flat, until, trial.sample.n_events, FINAL_EVENTS))
     design, on = fit.design, [t for t in range(len(fit.design.terms)) if fit.is_on(t)]
     terms = tuple(design.term_with(t, fit.values, fit.factors.get(t)) for t in on)
     intensity = Intensity(flat.nodes.labels, given.pairs, terms, rhythm)
@@ -84,6 +86,22 @@ class _Trial:
     decays: np.ndarray
     split: float
     until: float
+
+    @classmethod
+    def of(cls, given: Intensity, history: History, until: float) -> "_Trial | None":
+        """None if there are too few events, or too few distinct times, to try anything on."""
+        n_ends = history.everyone(np.array([until]), np.empty(0))[0, 0]
+        n_events = max(float(n_ends) / (1 + history.log.undirected), 1)
+        sample = Sample.of(history, until, n_events, TRIAL_EVENTS)
+        time = sample.events.time
+        if (
+            len(time) < FEWEST_EVENTS
+            or (split := time[int((1 - LATE_SHARE) * len(time))]) <= time[0]
+        ):
+            return None
+        return cls(
+            given, history, sample, samples.choose_decays(history, until, n_events), split, until
+        )
 
     def best(self) -> tuple[Weights | None, Rhythm, tuple[str, ...]]:
         """The early fit of the terms worth keeping, or None if the given model does as well."""

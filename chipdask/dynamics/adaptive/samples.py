@@ -10,6 +10,7 @@ import numpy as np
 
 from chipdask.engine.compiled import kernel, pair_lot
 from chipdask.intensity import Events, History, Nodes
+from chipdask.intensity.thinning import node_lots
 from chipdask.intensity.traces import active_before, run_ends
 from chipdask.shard import Shard
 
@@ -35,6 +36,7 @@ class Sample:
     events: Events
     fraction: float
     """The share of all events that were taken."""
+    n_events: float
 
     @classmethod
     def of(cls, history: History, until: float, n_events: float, size: int) -> "Sample":
@@ -42,7 +44,9 @@ class Sample:
         events = history.events(_sampled, until, fraction)
         events = events[np.argsort(events.time, kind="stable")]
         count = np.maximum(events.count, 1 / fraction)
-        return cls(replace(events, count=count * (n_events / max(count.sum(), 1))), fraction)
+        return cls(
+            replace(events, count=count * (n_events / max(count.sum(), 1))), fraction, n_events
+        )
 
 
 def _sampled(shard: Shard, until: float, fraction: float) -> Events:
@@ -68,7 +72,7 @@ def _rows_by_lot(
 
 def choose_decays(history: History, until: float, n_events: float) -> np.ndarray:
     """Evenly spaced in the logarithm, from a node's quickest common gaps to the whole window."""
-    chosen = _node_lots(len(history.nodes)) < max(GAP_EVENTS / n_events, 20 / len(history.nodes))
+    chosen = node_lots(len(history.nodes)) < max(GAP_EVENTS / n_events, 20 / len(history.nodes))
     events = history.events(_of_nodes, chosen, until)
     node, time = np.append(events.sender, events.receiver), np.tile(events.time, 2)
     order = np.lexsort((time, node))
@@ -78,11 +82,6 @@ def choose_decays(history: History, until: float, n_events: float) -> np.ndarray
     span = max(np.log(duration / quickest), np.log(DECAY_RATIO))
     n_decays = min(MOST_DECAYS, 1 + int(np.ceil(span / np.log(DECAY_RATIO) - 1e-6)))
     return np.exp(np.linspace(span, 0, n_decays)) / duration
-
-
-@kernel
-def _node_lots(n_nodes: int) -> np.ndarray:
-    return np.array([pair_lot(node, node) for node in range(n_nodes)])
 
 
 def _of_nodes(shard: Shard, chosen: np.ndarray, until: float) -> Events:
