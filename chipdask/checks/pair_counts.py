@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from chipdask.dynamics.counts import Counts
-from chipdask.intensity import Intensity
+from chipdask.intensity import Intensity, Nodes, Term
 from chipdask.intensity.terms.baseline import Baseline
 from chipdask.intensity.terms.new_contacts import NewContacts
+from chipdask.intensity.terms.opening import Opening
 from chipdask.intensity.traces import pair_keys
 from chipdask.matrix import CountMatrix
 from chipdask.simulation.world import Runaway, World
@@ -24,6 +25,8 @@ SIMULATED_EVENTS = (10_000, 300_000)
 REPLICATES = 5
 RUNAWAY = 10
 """A simulation that outgrows its plan this many times is stopped, as its rates are explosive."""
+DRAWS, CLOSE_ENOUGH = 3, 0.2
+"""At most so many logs are drawn, until the logarithm of one's size is this near the real one's."""
 FEWEST_NODES = 500
 """A log among fewer, out of many, would have too few pairs to pick from."""
 
@@ -36,8 +39,11 @@ def pair_count_table(
     The model's figures are NaN if its simulation outgrew all bounds.
     """
     pairs = matrix.entries / (2 if matrix.undirected else 1)
-    simulate = _among_some_nodes if intensity.unit == "sender" else _pair_by_pair
-    counts, weight = simulate(intensity, log, np.random.default_rng([seed, 1]))
+    rng = np.random.default_rng([seed, 1])
+    if intensity.unit == "sender":
+        counts, weight = _among_some_nodes(intensity, log, matrix.activity.sent.max(), rng)
+    else:
+        counts, weight = _pair_by_pair(intensity, log, rng)
     most = int(max(matrix.forward.max(), counts.max(initial=0)))
     tops = np.union1d(np.arange(5), 2 ** np.arange((most - 1).bit_length() + 1))
     tops = tops[: np.searchsorted(tops, most) + 1]
@@ -52,7 +58,7 @@ def pair_count_table(
 
 
 def _among_some_nodes(
-    intensity: Intensity, log: Counts, rng: np.random.Generator
+    intensity: Intensity, log: Counts, busiest: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """The counts of a drawn log's pairs, and how many of the real log's pairs each stands for."""
     nodes, facts = intensity.nodes(log.log.ids), log.log
@@ -68,14 +74,28 @@ def _among_some_nodes(
             enough = some.by_block(term.trusted[kept] * 1.0) > 1
             terms[number] = replace(term, trusted=term.trusted & enough[nodes.labels])
     warp = intensity.rhythm.warp(facts.clock, facts.start)
-    world = World(tuple(terms), some, facts.duration, facts.start, warp)
+    world = World(tuple(terms), some, facts.duration, facts.start, warp, busiest, warns=False)
+    limit, wanted = RUNAWAY * SIMULATED_EVENTS[1] / 2, share * facts.n_events
     with suppress(Runaway):
         if some.n_pairs.any():
-            events = world.draw(1.0, rng, RUNAWAY * SIMULATED_EVENTS[1] / 2)
+            # From an empty history the slow terms lag, so the next draw has as many more unprompted
+            # events as it takes to reach the log's size. What is checked is how they are dealt.
+            for _ in range(DRAWS):
+                events = world.draw(1.0, rng, limit)
+                if abs(np.log(more := wanted / max(len(events), 1))) < CLOSE_ENOUGH:
+                    break
+                world = replace(world, terms=tuple(_prompted(t, more, some) for t in world.terms))
             ends = np.array([events.sender, events.receiver])
             keys = pair_keys(*(np.sort(ends, axis=0) if facts.undirected else ends))
-            return np.unique(keys, return_counts=True)[1], 1 / share
+            return np.unique(keys, return_counts=True)[1], facts.n_events / max(len(events), 1)
     return np.zeros(0, np.int64), np.nan
+
+
+def _prompted(term: Term, factor: float, nodes: Nodes) -> Term:
+    """The term with that many times the events that nothing sets off."""
+    if isinstance(term, Opening):
+        return replace(term, weights=np.append(term.weights[:-1], term.weights[-1] * factor))
+    return term.rescaled(factor, nodes) if term.steady else term
 
 
 def _pair_by_pair(

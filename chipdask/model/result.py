@@ -145,7 +145,8 @@ class Result:
         intensity, log = self.timed("simulate"), self.log
         length = log.duration if duration is None else log.shown_clock.duration(duration)
         nodes, warp = intensity.nodes(self.nodes.index), intensity.rhythm.warp(log.clock, log.start)
-        world = World(intensity.terms, nodes.without_ids(), length, log.start, warp)
+        busiest = self.nodes["sent"].max() * max(length / log.duration, 1)
+        world = World(intensity.terms, nodes.without_ids(), length, log.start, warp, busiest)
         return Simulation(self.nodes["block"].copy(), world, seed, log.clock)
 
 

@@ -19,6 +19,7 @@ from chipdask.simulation.event_lists import Lists, add_event, empty_lists, pick_
 
 FIRST_ROOM = 100_000
 """Events. A draw that outgrows its room starts again, with the same seed and four times as much."""
+DAMPING = 0.2
 SAME_PAIR, PARTNER, ANYONE = range(3)
 _LEAST_TRACES = (0.0, returns.LEAST_TRACE, new_contacts.LEAST_TRACE)
 
@@ -54,9 +55,13 @@ def draw_in_order(
     first: Events,
     length: float,
     rng: np.random.Generator,
-    limit: float,
+    limits: tuple[float, float],
 ) -> tuple[Events, float]:
-    """All events, given those of the steady terms; and their number, or inf if it is too large."""
+    """All events, given those of the steady terms; and their number, or inf if it is too large.
+
+    The `limits` are on all events, and on those that a node sends before it is damped.
+    """
+    limit, most = limits
     openings = [term for term in terms if isinstance(term, Opening)]
     model = _arrays(terms, openings, nodes)
     waiting = [np.column_stack([first.time, first.sender, first.receiver])]
@@ -72,7 +77,15 @@ def draw_in_order(
         room = int(min(room, limit))
         lists = empty_lists(n_lists, room * (6 if nodes.pairs.undirected else 4), model.decays)
         drawn = np.empty((room, 3))
-        n = _draw(model, np.concatenate(waiting), length, np.random.default_rng(seed), lists, drawn)
+        n = _draw(
+            model,
+            np.concatenate(waiting),
+            length,
+            float(most),
+            np.random.default_rng(seed),
+            lists,
+            drawn,
+        )
         if n >= 0:
             sender, receiver = drawn[:n, 1:].T.astype(np.int32)
             return Events.each(sender, receiver, drawn[:n, 0].copy()), n
@@ -123,6 +136,7 @@ def _draw(
     model: Model,
     first: np.ndarray,
     length: float,
+    most: float,
     rng: np.random.Generator,
     lists: Lists,
     drawn: np.ndarray,
@@ -137,6 +151,7 @@ def _draw(
     ]
     heapq.heapify(heap)
     n, n_nodes, undirected = 0, len(model.labels), model.table[1]
+    sent = np.zeros(n_nodes)
     while heap:
         now, i, j = heapq.heappop(heap)
         if j < 0:
@@ -144,7 +159,7 @@ def _draw(
         if n + len(heap) >= len(drawn):
             return -1
         drawn[n, 0], drawn[n, 1], drawn[n, 2] = now, i, j
-        n += 1
+        n, sent[i] = n + 1, sent[i] + 1
         for way in range(2):
             node, other = (j, i) if way else (i, j)
             side = 0 if undirected else way
@@ -164,6 +179,7 @@ def _draw(
                 for source in (side, 2):
                     bank, senders = model.banks[term, source], model.senders[term]
                     weight = model.factors[term, node] if source < 2 else senders[-1] * (side == 0)
+                    weight *= DAMPING if source < 2 and sent[node] > most else 1.0
                     for _ in range(rng.poisson(weight * bank[-1])):
                         born = now + rng.standard_exponential() / model.decays[_among(bank, rng)]
                         sender = node if source < 2 else _among(senders, rng)

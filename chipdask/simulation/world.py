@@ -9,10 +9,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from chipdask.errors import InputError, option
+from chipdask.errors import InputError, option, warn
 from chipdask.intensity import Events, Nodes, Term
 from chipdask.intensity.rhythm import Warp
 from chipdask.intensity.terms.baseline import Baseline
+
+MOST_TIMES_BUSIEST, FEWEST_HELD = 2.0, 1000
+"""A real log is fitted as all but critical, so a few nodes with high factors can set each other off
+without end. A sender that passes this multiple of the busiest real one, plus so many events, has
+its further children damped."""
 
 
 class Runaway(InputError):
@@ -28,6 +33,9 @@ class World:
     duration: float
     start: float = 0.0
     warp: Warp = field(default_factory=Warp)
+    busiest: float = np.inf
+    """The events of the busiest sender over such a duration in the fitted log."""
+    warns: bool = True
 
     @property
     def in_order(self) -> bool:
@@ -52,7 +60,13 @@ class World:
         if self.in_order:
             from chipdask.simulation.in_order import draw_in_order
 
-            events, drawn = draw_in_order(self.terms, nodes, events, length, rng, limit)
+            most = MOST_TIMES_BUSIEST * self.busiest + FEWEST_HELD
+            events, drawn = draw_in_order(self.terms, nodes, events, length, rng, (limit, most))
+            if self.warns and (n_held := np.count_nonzero(np.bincount(events.sender) > most)):
+                warn(
+                    f"The bursts of {n_held:,} nodes would have grown without end, and were damped "
+                    f"once they had sent {most:,.0f} events."
+                )
         else:
             generations, drawn = [events], len(events)
             while len(events) and drawn <= limit:
