@@ -58,10 +58,14 @@ def test_it_still_gives_a_report(folder, tmp_path):
     assert "n11" in (copy / "report.html").read_text()
 
 
-@pytest.mark.parametrize("name", ["chip", "reciprocal", "poisson"])
-@pytest.mark.parametrize("version", sorted(SAVED.iterdir()), ids=lambda path: path.name)
-def test_it_still_forecasts(version, name):
-    volumes = chipdask.load(version / name).forecast_volumes(version / "events.csv", "5d")
+@pytest.mark.parametrize(
+    "folder",
+    [folder for folder in FOLDERS if folder.name not in ("bhm", "counts-only")],
+    ids=lambda f: f"{f.parent.name}-{f.name}",
+)
+def test_it_still_forecasts(folder):
+    version = folder.parent
+    volumes = chipdask.load(folder).forecast_volumes(version / "events.csv", "5d")
     assert 4 * volumes["expected"].sum() == pytest.approx(
         len(pd.read_csv(version / "events.csv")), 0.3
     )
