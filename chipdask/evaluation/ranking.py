@@ -42,11 +42,9 @@ def ranking_auc(
         for row, start in enumerate(map(float, starts)):
             edges = history.warp(np.array([start, start + horizon]))
             window = Window(history, edges[0], history.warp.length(start, horizon), intensity.terms)
-            expectation = kinds.expectation(window)
-            active, correction = history.add_up(_histograms, expectation, kinds, edges[1])
-            everyone = _histogram(
-                kinds.factors[0] * expectation.without_past(sender, receiver, HAZARD)
-            )
+            both = kinds.expectations(window)
+            active, correction = history.add_up(_histograms, both, kinds, edges[1])
+            everyone = _histogram(both[1].without_past(sender, receiver, HAZARD))
             idle, n_active = everyone * (n_pairs / len(sender)) + correction, active.sum()
             if 0 < n_active < n_pairs:
                 beaten = np.cumsum(idle) - idle / 2
@@ -73,13 +71,15 @@ def _histogram(hazard: np.ndarray) -> np.ndarray:
 
 
 def _histograms(
-    shard: Shard, expectation: Expectation, kinds: PairKinds, stop: float
+    shard: Shard, expectations: tuple[Expectation, Expectation], kinds: PairKinds, stop: float
 ) -> np.ndarray:
     """Of the pairs with an event; and what turns that of all pairs, as silent, into the rest's."""
-    sums = np.zeros((2, _BINS))
-    for known in expectation.known_pairs(shard):
-        silent = expectation.without_past(known.sender, known.receiver, HAZARD)
-        hazard = (silent + known.added[:, HAZARD]) * kinds.factors[kinds.of(expectation, known)]
-        active, silent = known.between(expectation.start, stop) > 0, silent * kinds.factors[0]
+    (model, unmet), sums = expectations, np.zeros((2, _BINS))
+    for known in model.known_pairs(shard):
+        silent = unmet.without_past(known.sender, known.receiver, HAZARD)
+        (rows, factor), hazard = kinds.with_a_past(model, known), silent.copy()
+        own = model.without_past(known.sender[rows], known.receiver[rows], HAZARD)
+        hazard[rows] = factor * (own + known.added[rows, HAZARD])
+        active = known.between(model.start, stop) > 0
         sums += [_histogram(hazard[active]), _histogram(hazard[~active]) - _histogram(silent)]
     return sums

@@ -4,11 +4,8 @@ The adaptive terms go by a node's events, most of which are with old partners. T
 next event, but over a longer window first meetings follow earlier first meetings more closely.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from chipdask.forecast.expectation import Expectation
 from chipdask.intensity import Nodes, Product, Window
 from chipdask.intensity.traces import reverse, run_ends
 from chipdask.shard import Shard
@@ -40,15 +37,6 @@ def first_meetings(window: Window) -> Product:
     due = nodes.pair_sums(*ends)
     ratio = (by_row + PRIOR_MEETINGS) / (due * by_row.sum() / due.sum() + PRIOR_MEETINGS)
     return Product(ratio / (ratio @ due), *ends)
-
-
-def blended(expectation: Expectation, meetings: Product, weight: float) -> Expectation:
-    """With that share of the conversations that need no past handed out as `meetings` says."""
-    moved = replace(
-        meetings, by_block_pair=meetings.by_block_pair * weight * expectation.starts().sum()
-    )
-    kept = [replace(p, by_block_pair=p.by_block_pair * (1 - weight)) for p in expectation.products]
-    return replace(expectation, products=[*kept, moved] if weight < 1 else [moved])
 
 
 def _count(shard: Shard, nodes: Nodes, now: float, past: float) -> np.ndarray:

@@ -70,50 +70,41 @@ def merge_ranked(parts: list[RankedPairs], quota: Quota) -> RankedPairs:
 
 
 def likeliest_known(
-    expectation: Expectation, known: KnownPairs, kind: np.ndarray, factors: np.ndarray, quota: Quota
+    model: Expectation, known: KnownPairs, rows: np.ndarray, factor: np.ndarray, quota: Quota
 ) -> RankedPairs:
-    """Scored by hazard, with the expected events as the one column of values."""
-    # A pair whose events are all still to come must have no better chance of being listed.
-    rows = np.flatnonzero((known.added[:, MEAN] > 0) | (kind > 0))
+    """Among some rows, by hazard, with the expected events as the one column of values."""
     sender, receiver = known.sender[rows], known.receiver[rows]
-    if quota.per_sender and expectation.nodes.pairs.undirected:
+    if quota.per_sender and model.nodes.pairs.undirected:
         sender, receiver = np.append(sender, receiver), np.append(receiver, sender)
-        rows = np.tile(rows, 2)
-    return _ranked(expectation, sender, receiver, known.added[rows], factors[kind[rows]], quota)
+        rows, factor = np.tile(rows, 2), np.tile(factor, 2)
+    return _ranked(model, sender, receiver, known.added[rows], factor, quota)
 
 
 def likeliest_pairs(
-    expectation: Expectation,
-    history: History,
-    known: RankedPairs,
-    factors: np.ndarray,
-    quota: Quota,
+    unmet: Expectation, known: RankedPairs, quota: Quota, history: History | None
 ) -> RankedPairs:
-    """`known` is the merger of `likeliest_known` over all shards."""
-    nodes, parts, listed = expectation.nodes, [known[:0]], pair_keys(known.sender, known.receiver)
-    # A past only raises a pair's hazard, unless its kind's factor lowers it.
-    lowered, more = factors.min() < factors[0], quota
-    if lowered:
-        more = Quota(
-            quota.top and quota.top + SPARE_CANDIDATES,
-            quota.per_sender and 2 * quota.per_sender + 10,
-        )
-    listed.sort()
-    for keys in (_for_each_sender if quota.per_sender else _overall)(expectation, more):
+    """`known` is the merger of `likeliest_known` over all shards.
+
+    Under one expectation for all, a past only raises a pair's hazard. Otherwise a `history` must
+    say which of the candidates have one.
+    """
+    nodes, parts, more = unmet.nodes, [known[:0]], quota
+    listed = np.sort(pair_keys(known.sender, known.receiver))
+    if history:
+        top, each = quota.top, quota.per_sender
+        more = Quota(top and top + SPARE_CANDIDATES, each and 2 * each + 10)
+    for keys in (_for_each_sender if quota.per_sender else _overall)(unmet, more):
         keys = np.unique(keys)
         keys = keys[_places(listed, keys) < 0]
         sender, receiver = keys >> 32, keys & 0xFFFFFFFF
         real = (sender != receiver) & nodes.can_send[sender] & nodes.can_receive[receiver]
-        nothing, factor = (
-            np.broadcast_to(0.0, (int(real.sum()), 4)),
-            np.full(real.sum(), factors[0]),
-        )
-        parts.append(_ranked(expectation, sender[real], receiver[real], nothing, factor, more))
+        nothing, factor = np.broadcast_to(0.0, (int(real.sum()), 4)), np.ones(real.sum())
+        parts.append(_ranked(unmet, sender[real], receiver[real], nothing, factor, more))
     silent = merge_ranked(parts, more)
-    if lowered:
+    if history:
         ends = np.sort([silent.sender, silent.receiver], axis=0)
         keys, places = np.unique(pair_keys(*ends), return_inverse=True)
-        silent = silent[~history.add_up(_have_a_past, keys, expectation.start)[places]]
+        silent = silent[~history.add_up(_have_a_past, keys, unmet.start)[places]]
     return merge_ranked([known, silent], quota)
 
 

@@ -6,13 +6,13 @@ of pair is scaled by how it did against the others. A forecast of a node's event
 as a whole, which makes its busiest pairs less sure to meet than their means suggest.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from chipdask.forecast.cascades import HAZARD, MEAN
 from chipdask.forecast.expectation import Expectation, KnownPairs
-from chipdask.forecast.first_meetings import blended, first_meetings
+from chipdask.forecast.first_meetings import first_meetings
 from chipdask.intensity import Window
 from chipdask.intensity.traces import active_before
 from chipdask.shard import Shard
@@ -26,7 +26,8 @@ EVIDENCE = 6.0
 """The gain in log-likelihood that it takes to depart from the model."""
 _SHAPES = np.geomspace(0.1, 100, 21)
 _BLENDS = np.linspace(0, 0.9, 10)
-_HAZARDS = np.exp(np.arange(-20, 10, 0.25))
+_GRID = np.exp(np.arange(-20, 10, 0.25))
+"""To which hazards, and ratios of hazards, are rounded."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,9 @@ class PairKinds:
     factors: np.ndarray = field(default_factory=lambda: np.ones(N_KINDS))
     shape: float = np.inf
     """That of a gamma law for each pair's true hazard about the forecast one."""
-    meetings: float = 0.0
-    """The share of new conversations that go by `first_meetings`."""
+    blend: tuple[float, float] = (1.0, 0.0)
+    """For pairs that have never met: the weights of the model's forecast and of
+    `first_meetings`."""
 
     @classmethod
     def measure(cls, window: Window) -> "PairKinds":
@@ -43,19 +45,14 @@ class PairKinds:
         length = WINDOW_SHARE * (window.start - history.start)
         if all(term.unit != "sender" for term in window.terms) or not length > 0:
             return cls()
-        sums, total = np.zeros((4, N_KINDS, len(_HAZARDS))), 0.0
-        gains = np.zeros(len(_BLENDS))
+        sums = np.zeros((6, N_KINDS, len(_GRID)))
         for start in window.start - length * np.arange(1, N_WINDOWS + 1):
             earlier = Window(history, start, length, window.terms)
-            expectation = Expectation.of(earlier)
-            found = history.add_up(
-                _outcomes, expectation, blended(expectation, first_meetings(earlier), 1)
-            )
-            sums, gains = sums + found[: sums.size].reshape(sums.shape), gains + found[sums.size :]
-            total += expectation.block_pairs_without_past()[:, MEAN].sum()
-        n_pairs, n_met, events, due = sums
-        events, due = events.sum(axis=1), due.sum(axis=1)
-        due[0] += total
+            both = cls(blend=(0.0, 1.0)).expectations(earlier)
+            sums += history.add_up(_outcomes, *both)
+            sums[3:5, 0, 0] += [x.block_pairs_without_past()[:, MEAN].sum() for x in both]
+        n_pairs, n_met, events, due, other_due, ratios = sums
+        events, due = events.sum(axis=1), np.maximum(due.sum(axis=1), 0)
         level = (events.sum() + PRIOR_EVENTS) / (due.sum() + PRIOR_EVENTS)
         burst = events.sum() / max(n_met.sum(), 1) + 1
         factors = (events + PRIOR_EVENTS) / (level * due + PRIOR_EVENTS)
@@ -63,28 +60,47 @@ class PairKinds:
             factors = np.ones(N_KINDS)
 
         def fit(shape: float) -> float:
-            hazard = cls(shape=shape).mixed(level * np.outer(factors, _HAZARDS))
+            hazard = cls(shape=shape).mixed(level * np.outer(factors, _GRID))
             return float(
                 (n_met * np.log(-np.expm1(-hazard)) - (n_pairs - n_met) * hazard)[1:].sum()
             )
 
         shape = max(_SHAPES, key=fit)
         shape = shape if fit(shape) > fit(np.inf) + EVIDENCE else np.inf
+        if not min(due[0], other_due.sum()) > 1e-6 * due.sum():  # All pairs have met.
+            return cls(factors, shape)
+        scale = due[0] / other_due.sum()
+        gains = np.log1p(np.outer(_BLENDS, scale * _GRID - 1)) @ ratios[0]
         # Few first meetings say little, and half of each is never far wrong, so that is the start.
-        gains += np.log(4 * _BLENDS * (1 - _BLENDS) + 0.1)
-        return cls(factors, shape, float(_BLENDS[gains.argmax()]))
-
-    def expectation(self, window: Window) -> Expectation:
-        plain = Expectation.of(window)
-        return blended(plain, first_meetings(window), self.meetings) if self.meetings else plain
+        weight = _BLENDS[np.argmax(gains + np.log(4 * _BLENDS * (1 - _BLENDS) + 0.1))]
+        return cls(factors, shape, (1 - weight, weight * scale))
 
     @property
     def alike(self) -> bool:
-        return bool((self.factors == 1).all())
+        """Whether the model's forecast stands for every kind."""
+        return bool((self.factors == 1).all()) and not self.blend[1]
 
-    def of(self, expectation: Expectation, known: KnownPairs) -> np.ndarray:
-        """Each pair's kind, or 0 for all if that makes no difference."""
-        return np.zeros(len(known.runs), np.int64) if self.alike else _kinds(expectation, known)
+    def expectations(self, window: Window) -> tuple[Expectation, Expectation]:
+        """The model's, and the one for pairs that have never met."""
+        model = Expectation.of(window)
+        if self.alike:
+            return model, model
+        own, other = self.factors[0] * np.array(self.blend)
+        parts = [(product, own) for product in model.products if own]
+        parts += [(first_meetings(window), other * model.starts().sum())] if other else []
+        products = [replace(p, by_block_pair=p.by_block_pair * weight) for p, weight in parts]
+        return model, replace(model, products=products)
+
+    def with_a_past(self, model: Expectation, known: KnownPairs) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the pairs that the model's own forecast is for, and their factors.
+
+        A pair whose events are all still to come must fare no better than one with none.
+        """
+        if self.alike:
+            rows = np.flatnonzero(known.added[:, MEAN] > 0)
+            return rows, np.ones(len(rows))
+        kind = _kinds(model, known)
+        return np.flatnonzero(kind), self.factors[kind[kind > 0]]
 
     def mixed(self, hazard: np.ndarray) -> np.ndarray:
         """Minus the log of the chance of no event. It keeps the order of the hazards."""
@@ -96,28 +112,23 @@ def _kinds(expectation: Expectation, known: KnownPairs) -> np.ndarray:
     return 2 * active[known.runs] + active[known.runs ^ 1]
 
 
-def _outcomes(shard: Shard, expectation: Expectation, other: Expectation) -> np.ndarray:
-    """By kind and hazard: pairs, those that met, their events, and the events due.
+def _outcomes(shard: Shard, model: Expectation, other: Expectation) -> np.ndarray:
+    """By kind and hazard: pairs, those that met, their events, and those due by each expectation.
+    Then the first meetings, by the ratio of their two hazards.
 
-    What all pairs would be due with no past is added later, to the first kind. After these come
-    the first meetings' gains in log-likelihood under each blend with the `other` expectation.
+    What all pairs would be due with no past is added later, to the first kind.
     """
-    gains = np.zeros(len(_BLENDS))
-    sums = np.zeros((4, N_KINDS * len(_HAZARDS)))
-    for known in expectation.known_pairs(shard):
-        kind = _kinds(expectation, known)
-        hazard, mean = (
-            expectation.without_past(known.sender, known.receiver, s) for s in (HAZARD, MEAN)
-        )
-        events = known.between(expectation.start, expectation.start + expectation.length)
-        place = np.searchsorted(_HAZARDS[:-1] * np.exp(0.125), hazard + known.added[:, HAZARD])
+    sums, edges = np.zeros((6, N_KINDS * len(_GRID))), np.sqrt(_GRID[1:] * _GRID[:-1])
+    for known in model.known_pairs(shard):
+        kind, ends = _kinds(model, known), (known.sender, known.receiver)
+        hazard, mean = (model.without_past(*ends, statistic) for statistic in (HAZARD, MEAN))
+        events = known.between(model.start, model.start + model.length)
+        place = kind * len(_GRID) + np.searchsorted(edges, hazard + known.added[:, HAZARD])
         due = (mean + known.added[:, MEAN]) * (kind > 0)
         for row, values in enumerate((None, events > 0, events, due)):
-            sums[row] += np.bincount(kind * len(_HAZARDS) + place, values, sums.shape[1])
-        sums[3, 0] -= mean @ (kind > 0)
+            sums[row] += np.bincount(place, values, sums.shape[1])
+        sums[3:5, 0] -= np.array([mean, other.without_past(*ends, MEAN)]) @ (kind > 0)
         first = (kind == 0) & (events > 0) & (hazard > 0)
-        ratio = (
-            other.without_past(known.sender[first], known.receiver[first], HAZARD) / hazard[first]
-        )
-        gains += np.log1p(np.outer(_BLENDS, ratio - 1)).sum(axis=1)
-    return np.append(sums, gains)
+        ratio = other.without_past(ends[0][first], ends[1][first], HAZARD) / hazard[first]
+        sums[5] += np.bincount(np.searchsorted(edges, ratio), minlength=sums.shape[1])
+    return sums.reshape(6, N_KINDS, -1)

@@ -26,7 +26,7 @@ MOST_WINDOWS, FEWEST_WINDOWS, SPREAD_RECALL = 60, 5, 0.93
 spread is then taken to grow in step with the length, as that of a wandering level does."""
 EVIDENCE = 2.0
 """The gain in log-likelihood that either takes. Chance gives that about once in fifty."""
-SAMPLED_EVENTS = 3_000_000
+SAMPLED_EVENTS, SAMPLED_PAIRS = 3_000_000, 100_000
 """They show a change of level of one or two per cent."""
 MOST_BLOCK_PAIRS = 1000
 _SPREADS = np.geomspace(1e-5, 30, 66)
@@ -43,7 +43,8 @@ class Replay:
     @classmethod
     def of(cls, window: Window) -> "Replay":
         """Independent pairs are replayed on a sample of them."""
-        fraction = SAMPLED_EVENTS / window.history.log.n_events
+        log = window.history.log
+        fraction = max(SAMPLED_EVENTS / log.n_events, SAMPLED_PAIRS / log.n_pairs)
         if fraction > 0.5 or any(term.unit != "pair" for term in window.terms):
             return cls(window, 1.0)
         return cls(replace(window, history=some_pairs(window.history, fraction)), fraction)

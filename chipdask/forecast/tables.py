@@ -136,13 +136,13 @@ def forecast_log(result: Result, log: ShardedLog, horizon: Any, **options: Any) 
         )
         window = Window(history, start, warped, basis.intensity.terms)
         kinds = PairKinds.measure(window) if request.adapt else PairKinds()
-        expectation = kinds.expectation(window)
-        surveys = history.over_shards(_survey, expectation, kinds, quota)
+        model, unmet = kinds.expectations(window)
+        surveys = history.over_shards(_survey, (model, unmet), kinds, quota)
         known, sums = log.engine.fetch(
             fold(update_wrapper(partial(_merge, quota=quota), _merge), surveys)
         )
-        ranked = likeliest_pairs(expectation, history, known, kinds.factors, quota)
-        sums = np.maximum(sums + kinds.factors[0] * expectation.block_pairs_without_past(), 0)
+        ranked = likeliest_pairs(unmet, known, quota, None if kinds.alike else history)
+        sums = np.maximum(sums + unmet.block_pairs_without_past(), 0)
         # A block's own volume, like the total, holds both ways of a pair, which move together.
         variance = np.where(
             pairs.reverse == np.arange(pairs.n_rows), sums[:, COVARIANCE], sums[:, VARIANCE]
@@ -173,19 +173,20 @@ def forecast_log(result: Result, log: ShardedLog, horizon: Any, **options: Any) 
 
 
 def _survey(
-    shard: Shard, expectation: Expectation, kinds: PairKinds, quota: Quota
+    shard: Shard, expectations: tuple[Expectation, Expectation], kinds: PairKinds, quota: Quota
 ) -> tuple[RankedPairs, np.ndarray]:
     """A shard's likeliest pairs, and (block pairs, 4): what its pairs' pasts add to each
     statistic."""
-    parts, n_rows = [], expectation.nodes.pairs.n_rows
-    for known in expectation.known_pairs(shard):
-        kind = kinds.of(expectation, known)
-        added = known.added * kinds.factors[kind, None]
+    (model, unmet), parts = expectations, []
+    for known in model.known_pairs(shard):
+        (rows, factor), added = kinds.with_a_past(model, known), known.added
         if not kinds.alike:
-            silent = expectation.without_past(known.sender, known.receiver, MEAN)
-            added[:, MEAN:] += ((kinds.factors[kind] - kinds.factors[0]) * silent)[:, None]
-        sums = np.column_stack([np.bincount(known.block_pair, x, n_rows) for x in added.T])
-        parts.append((likeliest_known(expectation, known, kind, kinds.factors, quota), sums))
+            ends, added = (known.sender[rows], known.receiver[rows]), np.zeros_like(added)
+            added[rows] = known.added[rows] * factor[:, None]
+            more = factor * model.without_past(*ends, MEAN) - unmet.without_past(*ends, MEAN)
+            added[rows, MEAN:] += more[:, None]
+        sums = [np.bincount(known.block_pair, x, model.nodes.pairs.n_rows) for x in added.T]
+        parts.append((likeliest_known(model, known, rows, factor, quota), np.column_stack(sums)))
     return _merge(parts, quota)
 
 

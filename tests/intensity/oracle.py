@@ -57,7 +57,7 @@ class Oracle:
     def integral(self, start, end):
         """By Gauss's rule, on pieces that shrink toward each event and each whole hour."""
         edges = np.unique(np.clip([*self.t, *self.hours], start, end))
-        edges = (edges[:-1, None] + np.diff(edges)[:, None] * [0, 0.01, 0.1, 0.4]).ravel()
+        edges = (edges[:-1, None] + np.diff(edges)[:, None] * [0, 0.002, 0.015, 0.1, 0.4]).ravel()
         (x, w), widths = np.polynomial.legendre.leggauss(4), np.diff(edges, append=end)
         times = edges[:, None] + widths[:, None] * (x + 1) / 2
         return sum(

@@ -100,11 +100,12 @@ def test_the_mean_of_simulations_is_the_forecast(name, form):
     counts = counts[:, volumes["sender_block"], volumes["receiver_block"]]
     total = counts.sum(axis=1)
     assert volumes["expected"].sum() == pytest.approx(total.mean(), abs=3.5 * total.std() / 60**0.5)
-    # Whom senders will pick is forecast from their present shares, which is not exact.
-    slack = 0.15 * counts.mean(axis=0) * (model._result.intensity.unit == "sender")
-    assert (
-        abs(volumes["expected"] - counts.mean(axis=0)) < 4 * counts.std(axis=0) / 60**0.5 + slack
-    ).all()
+    table = pd.DataFrame(counts.T).assign(expected=volumes["expected"])
+    if model._result.intensity.unit == "sender":
+        # With no history, returns to partners first met within the window cannot be placed.
+        table = table.groupby(volumes["sender_block"] * (form != "undirected")).sum()
+    expected, counts = table.pop("expected"), table.to_numpy()
+    assert (abs(expected - counts.mean(axis=1)) < 4 * counts.std(axis=1) / 60**0.5).all()
 
 
 @forecasting

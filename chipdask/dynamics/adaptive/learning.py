@@ -58,7 +58,8 @@ def learn(given: Intensity, history: History, until: float) -> Learnt:
     own = np.where(history.nodes.present, np.arange(len(history.nodes)), -1)
     flat = replace(history, nodes=replace(history.nodes, fitted=own))
     with one_thread():
-        if (fraction := SCREENED_EVENTS / history.log.n_events) < 1 / 4:
+        fraction = max(SCREENED_EVENTS / history.log.n_events, TRIAL_EVENTS / history.log.n_pairs)
+        if fraction < 1 / 4:
             screen = _Trial.of(given, some_nodes(flat, fraction**0.5), until)
             if (
                 screen
