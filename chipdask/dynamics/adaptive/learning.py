@@ -38,7 +38,10 @@ STRENGTHS = (1.0, 0.5)
 """Powers of the counted rhythm. A weaker one does better where a few bursts made its peaks."""
 PRIORS = (30.0, 8.0)
 """In events: the pulls on the nodes' factors that are tried, beside having no factors."""
-FIRST_PASSES, MORE_PASSES = 40, 14
+FIRST_PASSES, MORE_PASSES, MOST_PASSES = 40, 14, 150
+LAST_WORK = 5_000_000
+"""Events times passes in the last fit. The likelihood settles in `FIRST_PASSES`, but a reply and a
+return take longer to tell apart, which a small sample can afford."""
 _AFFINITY = "the blocks' affinity"
 
 
@@ -139,7 +142,8 @@ class _Trial:
             if not _helps(fit, best, 0 if chosen else LIKELY):
                 break
             best, chosen = fit, prior
-        return best.fitted(ALL, FIRST_PASSES, chosen)
+        passes = np.clip(LAST_WORK // len(sample.events.time), FIRST_PASSES, MOST_PASSES)
+        return best.fitted(ALL, int(passes), chosen)
 
     def _with_rhythm(
         self, flat: Weights, terms: list[Term]
@@ -222,9 +226,14 @@ def _affinity_columns(design: Design) -> np.ndarray:
 
 def _optional_parts(design: Design) -> list[tuple[str, np.ndarray]]:
     """The given terms go first, as the learnt ones can mostly stand in for them. New contacts
-    always stay, as they give every pair a rate and follow the whole log's level."""
-    terms = [(term.name, design.term_of == number) for number, term in enumerate(design.terms)]
-    return [*terms[:-1], (_AFFINITY, _affinity_columns(design))]
+    always stay, as they give every pair a rate and follow the whole log's level. So does a baseline
+    that was fit to be tried: the slowest decays would stand in for it, and forecast growth."""
+    terms = [
+        (term.name, design.term_of == number)
+        for number, term in enumerate(design.terms[:-1])
+        if not term.steady
+    ]
+    return [*terms, (_AFFINITY, _affinity_columns(design))]
 
 
 def _carried_over(trial: Weights, design: Design) -> np.ndarray:
