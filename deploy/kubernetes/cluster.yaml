@@ -16,7 +16,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: scheduler
-          image: registry.example.com/chipdask:0.1.0
+          image: registry.example.com/chipdask:0.2.0
           args: [dask, scheduler, --port, "8786", --no-dashboard]
           ports:
             - {name: tcp-comm, containerPort: 8786, protocol: TCP}
@@ -52,7 +52,7 @@ spec:
       securityContext: *pod-security
       containers:
         - name: worker
-          image: registry.example.com/chipdask:0.1.0
+          image: registry.example.com/chipdask:0.2.0
           # Dask's limit is under the container's, so that a worker spills before it is killed.
           args: [dask, worker, $(DASK_SCHEDULER_ADDRESS), --name, $(DASK_WORKER_NAME),
                  --nthreads, "2", --memory-limit, 7GiB, --no-dashboard]

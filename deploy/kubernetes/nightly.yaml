@@ -29,7 +29,7 @@ spec:
               type: RuntimeDefault
           containers:
             - name: run
-              image: registry.example.com/chipdask:0.1.0
+              image: registry.example.com/chipdask:0.2.0
               args: [chipdask, run, /opt/jobs/lake.toml, --scheduler, "tcp://chipdask-scheduler:8786"]
               env:
                 - {name: LAKE, value: "s3://example-lake/messages"}
