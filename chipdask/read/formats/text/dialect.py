@@ -53,8 +53,10 @@ class Dialect:
 
     def is_comment(self, fields: list[bytes], first_is_used: bool = True) -> bool:
         """Whether a row that begins with # or % is a comment. Unused text may begin in any way."""
-        if self.marked_ids and not first_is_used and not self.splitter.spaced:
-            return len(fields) != len(self.names)
+        if not first_is_used and not self.splitter.spaced:
+            # Among rows that begin with a digit, `#17` is one of them that was commented out.
+            struck = not self.marked_ids and fields[0].lstrip(b" \t#%")[:1].isdigit()
+            return struck or len(fields) != len(self.names)
         return not (self.marked_ids and _could_be_event(fields, len(self.names)))
 
 
