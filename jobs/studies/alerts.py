@@ -25,7 +25,7 @@ from chipdask.model.result import Result
 from chipdask.model.settings import Settings
 from chipdask.shard import shard_log
 from jobs.studies.incidents import DAY, ENDS, HOUR, INCIDENTS, Night
-from jobs.studies.public_logs import TIMED
+from jobs.studies.public_logs import TIMED, data_option
 
 Row = dict[str, Any]
 
@@ -164,13 +164,7 @@ def run_study(data: Path | None, logs: tuple[str, ...], quick: bool, model: str)
 
 
 @click.command(help=__doc__)
-@click.option(
-    "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    envvar="CHIPDASK_DATA",
-    show_envvar=True,
-    help="The folder of public logs. Without it only simulated logs are studied.",
-)
+@data_option
 @click.option("--log", "logs", multiple=True, type=click.Choice(list(TIMED)), help="Only this log.")
 @click.option("--model", default="adaptive", show_default=True)
 @click.option("--quick", is_flag=True, help="One week of one simulated and one public log.")

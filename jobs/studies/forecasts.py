@@ -23,7 +23,7 @@ from chipdask.intensity import Events
 from chipdask.model.histories import history_of
 from chipdask.model.result import Result
 from jobs.studies import baselines
-from jobs.studies.public_logs import BENCHMARKS, TIMED, PublicLog
+from jobs.studies.public_logs import BENCHMARKS, TIMED, PublicLog, data_option
 
 Row = dict[str, Any]
 
@@ -189,13 +189,7 @@ TABLES: dict[str, Callable[[Any, bool], Iterator[Row]]] = {
 
 
 @click.command(help=__doc__)
-@click.option(
-    "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    envvar="CHIPDASK_DATA",
-    show_envvar=True,
-    help="The folder of public logs. Without it only simulated logs are studied.",
-)
+@data_option
 @click.option("--only", type=click.Choice(list(TABLES)), multiple=True, help="Just this table.")
 @click.option("--quick", is_flag=True, help="Fewer simulations, windows and public logs.")
 @click.option("--json", "as_json", is_flag=True, help="Print the tables as JSON.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 
@@ -34,6 +35,14 @@ OTHERS = {
     "Facebook wall": "facebook-3582/t*_FB_event_mat.csv",
 }
 FILES = {name: facts[0] for name, facts in BENCHMARKS.items()} | TIMED | OTHERS
+
+data_option = click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    envvar="CHIPDASK_DATA",
+    show_envvar=True,
+    help="The folder of public logs. Without it only simulated logs are studied.",
+)
 
 
 @dataclass(frozen=True)
