@@ -27,9 +27,9 @@ from chipdask.shard import Shard
 UNITS_AT_ONCE = 50_000
 MOST_RARITY = 2.0
 """A first contact alone is never more surprising than this, even where nobody makes any."""
-FAMILIAR_WORTH = 2.0
-"""A daily partner who stays away counts as about this many missing events: the share of familiar
-partners varies about half as much as a Poisson count would."""
+FAMILIAR_WORTH = 8.0
+"""The events that a familiar partner counts as. Familiarity varies far less than a Poisson count,
+and a fitted law can only be wider than that. At this scale the law is free to fit."""
 
 
 @dataclass(frozen=True)
@@ -176,8 +176,9 @@ def _measure(tallies: np.ndarray, reason: int, level: Level) -> tuple[np.ndarray
         circle = np.exp((logs.cumsum(axis=1) - logs) / np.arange(-1, logs.shape[1] - 1).clip(1))
         counts = np.minimum(strangers, 1 + (strangers - 1) / np.sqrt(circle))
         return counts, level.exposure
-    # Partners beyond a node's usual number are not expected to be familiar.
-    usual = partners[:, :-1].sum(axis=1) / np.count_nonzero(partners[:, :-1], axis=1).clip(min=1)
-    exposure = np.minimum(partners, usual[:, None])
-    familiar = FAMILIAR_WORTH * np.minimum(tallies[..., tallied.FAMILIARITY], exposure)
+    # Partners beyond a node's recent number are not expected to be familiar.
+    recency = tallied.FADING ** -np.arange(partners.shape[1])
+    met, active = (np.cumsum(x * recency, axis=1)[:, :-1] for x in (partners, partners > 0))
+    exposure = np.minimum(partners, np.pad(met / active.clip(min=1), ((0, 0), (1, 0))))
+    familiar = FAMILIAR_WORTH * tallies[..., tallied.FAMILIARITY]
     return familiar, Exposure(exposure, np.empty(0), np.ones(len(level.actual)))

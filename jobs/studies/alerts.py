@@ -102,8 +102,8 @@ def false_alarms(result: Result, nights: list[Night]) -> Row:
 
 
 def planted(result: Result, nights: list[Night], n_trials: int) -> Iterator[Row]:
-    """How often each incident is in the top ten. Nights under half the median's events are left
-    out, as a weekend's silence is no incident."""
+    """How often each incident is in the top ten, of all and of the clear ones, which are not thin.
+    Nights under half the median's events are left out, as a weekend's silence is no incident."""
     totals = np.array([night.today.sum() for night in nights])
     working = [night for night, n in zip(nights, totals, strict=True) if n > np.median(totals) / 2]
     for plant in INCIDENTS:
@@ -118,14 +118,18 @@ def planted(result: Result, nights: list[Night], n_trials: int) -> Iterator[Row]
             top = top.set_index(ENDS if incident.table == "pairs" else "node").index
             z = Night(incident.frame, night.since).z_scores(incident.table)
             z_top = (z if incident.direction == "up" else -z).nlargest(10).index
-            rows.append((incident.key in top, incident.key in z_top, incident.size, incident.alike))
-        hits, z_hits, sizes, alike = np.array(rows, float).T
+            hit = incident.key in top, incident.key in z_top
+            rows.append((*hit, incident.size, incident.alike, not incident.thin))
+        hits, z_hits, sizes, alike, clear = np.array(rows, int).T
         yield {
             "incident": plant.__name__,
             "found": hits.mean(),
             "z_found": z_hits.mean(),
             "events": np.median(sizes),
             "alike": np.median(alike),
+            "clear": int(clear.sum()),
+            "clear_found": int(clear @ hits),
+            "z_clear_found": int(clear @ z_hits),
         }
 
 

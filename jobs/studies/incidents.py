@@ -81,6 +81,11 @@ class Incident:
     alike: int
     """How many others did as much in that night, unplanted."""
 
+    @property
+    def thin(self) -> bool:
+        """Whether it is too small to be an incident, or the top ten is full of its like."""
+        return self.size < 10 or self.alike >= 10
+
 
 def _usual(counts: pd.DataFrame) -> pd.Series:
     return counts.drop(columns=0).mean(axis=1)
