@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from chipdask.assign.dense.robust import robust_blocks
-from chipdask.assign.kmeans import cluster_rows, rough_clusters
+from chipdask.assign.kmeans import cluster_rows, expect_rows, rough_clusters
 from chipdask.assign.shortest import Outcome, Request, shortest_blocks, with_sides_apart
 from chipdask.assign.sparse.description import FEW_BLOCKS
 from chipdask.assign.sparse.moves import without_gaps
@@ -55,6 +55,7 @@ class BlockFinder:
             return Blocks(np.arange(n, dtype=np.int32), {})
         if k <= 1 + matrix.two_sided:
             return Blocks(by_falling_size(matrix.sides), {})
+        expect_rows(n, min(k, FIRST_BLOCKS))
         with one_thread():
             if self.method != "robust":
                 labels, spectrum = self._spectral(k)
@@ -70,6 +71,7 @@ class BlockFinder:
         """The blocks with the shortest description, and whether `most` was too few for them."""
         if most <= 1 + self.matrix.two_sided:
             return self.find(1), False
+        expect_rows(self.matrix.n_nodes, min(most, FIRST_BLOCKS))
         with one_thread():
             outcome, evidence = self._search(1, most, earlier)
         return Blocks(by_falling_size(outcome.labels), evidence), outcome.limited

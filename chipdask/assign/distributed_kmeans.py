@@ -4,6 +4,11 @@ Its own seeding is weak and depends on the chunks, and its `n_init` does not res
 iterations, so it is given centres and nothing else is asked of it.
 """
 
+import sys
+from contextlib import suppress
+from importlib import import_module
+from threading import Thread
+
 import dask
 import numpy as np
 
@@ -12,11 +17,27 @@ from chipdask.engine.graph import graph_of
 
 MOST_ITERATIONS = 10
 
+_loaders: list[Thread] = []
+
+
+def load_in_background() -> None:
+    """Importing dask-ml takes seconds, which can pass while the workers make the embedding."""
+    if "dask_ml" not in sys.modules:
+        (loader := Thread(target=_load)).start()
+        _loaders.append(loader)
+
+
+def _load() -> None:
+    with suppress(Exception):  # `finish_kmeans` will meet it again, and report it.
+        import_module("dask_ml.cluster")
+
 
 def finish_kmeans(
     engine: Engine, rows: list[Step], lengths: np.ndarray, centres: np.ndarray
 ) -> np.ndarray:
     """The label of every row."""
+    for loader in _loaders:  # Two threads that import a package at once can see it half made.
+        loader.join()
     import dask.array as da
     from dask_ml.cluster import KMeans
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from chipdask.assign import lloyd
-from chipdask.assign.distributed_kmeans import finish_kmeans
+from chipdask.assign.distributed_kmeans import finish_kmeans, load_in_background
 from chipdask.assign.lloyd import Clustering
 from chipdask.engine import Step, call, share, stage
 from chipdask.matrix import CountMatrix
@@ -20,6 +20,12 @@ MOST_RESTARTS = 40
 ROUGH_RESTARTS = 12
 RESTART_TASKS = 4
 SAMPLE_TOLERANCE = 1e-4
+
+
+def expect_rows(n_rows: int, width: int) -> None:
+    """Get ready for an embedding that is about to be made."""
+    if n_rows * width > LOCAL_VALUES:
+        load_in_background()
 
 
 def cluster_rows(matrix: CountMatrix, rows: list[Step], k: int, seed: int) -> np.ndarray:

@@ -63,10 +63,9 @@ def _count(
 ) -> np.ndarray:
     first, width, n_bins = grid
     counts = np.zeros((k, n_bins))
-    ends = labels.take(shard.low).astype(np.int32), labels.take(shard.high).astype(np.int32)
+    ends = labels, shard.low, shard.high
     kernels.count_by_time(*ends, shard.bounds, shard.time, shard.count, first, width, counts)
     if undirected:
-        kernels.count_by_time(
-            *ends[::-1], shard.bounds, shard.time, shard.count, first, width, counts
-        )
+        ends = labels, shard.high, shard.low
+        kernels.count_by_time(*ends, shard.bounds, shard.time, shard.count, first, width, counts)
     return counts / (1 + undirected)

@@ -10,6 +10,7 @@ short.
 import numpy as np
 
 from chipdask.engine.compiled import kernel
+from chipdask.engine.dealing import count_keys
 
 QUANTILES = np.array([0, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97])
 """Where classes 1 and up begin, as quantiles of the unit exponential. Class 0 is the wait for a
@@ -49,6 +50,7 @@ def add_waits(
 
 @kernel
 def count_by_time(
+    labels: np.ndarray,
     forth: np.ndarray,
     back: np.ndarray,
     bounds: np.ndarray,
@@ -58,18 +60,21 @@ def count_by_time(
     width: float,
     counts: np.ndarray,
 ) -> None:
-    """Add each event to `counts[block, bin]`, given each pair's sending block either way."""
+    """Add each event to `counts[block, bin]`, given each pair's sender either way."""
     # Flat passes over the events: a loop for each short run would be mispredicted every time.
     n_bins, flat = counts.shape[1], counts.ravel()
     place = np.zeros(len(time) + 1, np.uint32)
     for pair in range(len(forth)):  # Mark where runs begin. An empty run's mark is overwritten.
-        place[np.uint32(bounds[2 * pair])] = forth[pair] * n_bins + 1
-        place[np.uint32(bounds[2 * pair + 1])] = back[pair] * n_bins + 1
+        a, b = labels[np.uint32(forth[pair])], labels[np.uint32(back[pair])]
+        one, other = np.uint32(bounds[2 * pair]), np.uint32(bounds[2 * pair + 1])
+        place[one], place[other] = a * n_bins + 1, b * n_bins + 1
     mark = np.uint32(0)
     for event in range(len(time)):
         mark = np.uint32(mark * np.uint32(place[event] == 0) + place[event])
         place[event] = mark
     for event in range(len(time)):
         place[event] += np.int32(min(max((time[event] - first) / width, 0.0), n_bins - 1.0)) - 1
-    for event in range(len(time)):
-        flat[place[event]] += count[event] if len(count) else 1.0
+    if not len(count):
+        count_keys(place[:-1], flat)
+    for event in range(len(count)):
+        flat[place[event]] += count[event]

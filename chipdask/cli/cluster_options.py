@@ -3,11 +3,29 @@
 import atexit
 import functools
 import gc
-from collections.abc import Callable
-from contextlib import ExitStack
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
+
+
+@contextmanager
+def _tuned_interpreter() -> Iterator[None]:
+    """Settings that a command may make for its process, and a library call may not."""
+    # Or Python would spend a fifth of a second collecting the libraries' objects as it exits,
+    # and a third of the imports' time on the same.
+    atexit.register(gc.freeze)
+    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
+    gc.set_threshold(200_000)
+    # A thread that leaves a kernel waits this long for one that is running Python.
+    sys.setswitchinterval(2e-4)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        sys.setswitchinterval(interval)
 
 
 def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -38,10 +56,9 @@ def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
         from chipdask.cluster.launcher import launcher
         from chipdask.cluster.signals import cancel_on_signals
 
-        # Or Python would spend a fifth of a second collecting the libraries' objects as it exits.
-        atexit.register(gc.freeze)
         cluster = {"scheduler": scheduler, "workers": workers, "memory_limit": memory_limit}
         with ExitStack() as stack:
+            stack.enter_context(_tuned_interpreter())
             stack.enter_context(cancel_on_signals())
             if scheduler is None and (workers or memory_limit):
                 stack.enter_context(launcher())  # now, so that its imports overlap the command's

@@ -91,7 +91,7 @@ class Surface:
         start: np.ndarray,
         moving: tuple[bool, bool, bool] = (True, True, True),
         depth: int = SLOPES,
-        tolerance: float = newton.TOLERANCE,
+        tolerance: float | np.ndarray = newton.TOLERANCE,
         most_passes: int | None = None,
     ) -> tuple[np.ndarray, Peak]:
         """The nearest peak in the coordinates that are `moving`."""

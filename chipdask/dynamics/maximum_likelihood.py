@@ -13,6 +13,12 @@ from chipdask.dynamics.streams import SAMPLE_EVENTS_EACH, Streams
 
 MOST_SCANNED = 1000
 """A scan costs some seventy passes. Any further block pairs climb from the pooled fit of these."""
+LARGE_LOG = 4_000_000
+"""From this many events on, passes over them are worth saving."""
+NEARER, LAST_STEP = 100.0, 0.6
+"""A block pair with n events has a standard error of about 1.5 / sqrt(n) in each logarithm. So the
+peak of a sample with `NEARER` * sqrt(n) of them is nearly always within `LAST_STEP` / n^(1/4) of
+its own. A Newton step that long leaves half its square: an eighth of the standard error."""
 ONLY_ROW = np.zeros(1, np.int64)
 _LOGS_OF_SYMBOLS = np.array([[1.0, 0, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1]])
 
@@ -39,8 +45,15 @@ def fit_chip(counts: Counts, paper: bool = False) -> Estimates:
         point[:, 0] = np.log(shrunk_rates(conversations, counts.exposure, rates))
         point[busiest] = peaks
         point[full], _ = Surface(sample, centre).climb(full, point[full], tolerance=0.05)
+    tolerance = np.full((len(point), 1), newton.TOLERANCE)
+    root = np.sqrt(np.maximum(counts.events, 1))
+    if counts.log.n_events >= LARGE_LOG and len(large := np.flatnonzero(root > 4 * NEARER)):
+        tolerance[large] = np.maximum(LAST_STEP / np.sqrt(root[large, None]), newton.TOLERANCE)
+        sample = streams.only(large).sample(NEARER * root)
+        nearer = Surface(sample, centre).climb(large, point[large], tolerance=2 * tolerance[large])
+        point[large] = nearer[0]
     whole = sample if np.array_equal(sample.events, streams.events) else streams.kept()
-    return chip_estimates(counts, *fit_surface(Surface(whole, centre), point))
+    return chip_estimates(counts, *fit_surface(Surface(whole, centre), point, tolerance))
 
 
 def scanned(streams: Streams, block_pairs: np.ndarray) -> np.ndarray:
@@ -65,7 +78,9 @@ def _pool(streams: Streams, point: np.ndarray, block_pairs: np.ndarray) -> np.nd
     return np.array([np.log(share), np.log(m_pooled), log_beta])
 
 
-def fit_surface(surface: Surface, start: np.ndarray) -> tuple[dict[str, np.ndarray], float]:
+def fit_surface(
+    surface: Surface, start: np.ndarray, tolerance: np.ndarray | float = newton.TOLERANCE
+) -> tuple[dict[str, np.ndarray], float]:
     """The peak of every block pair with events, and the log-likelihood. The others stay at
     `start`."""
     streams, point = surface.streams, start.copy()
@@ -76,7 +91,10 @@ def fit_surface(surface: Surface, start: np.ndarray) -> tuple[dict[str, np.ndarr
         variances = np.broadcast_arrays(1 / (LOG_PRECISION - values), of_m, of_m + of_beta, of_beta)
         errors = np.sqrt(np.column_stack(variances))
     for block_pairs in newton.batches(np.flatnonzero(streams.events), 16):
-        point[block_pairs], peak = surface.climb(block_pairs, point[block_pairs], depth=SPREAD)
+        enough = np.broadcast_to(tolerance, point.shape)[block_pairs]
+        point[block_pairs], peak = surface.climb(
+            block_pairs, point[block_pairs], depth=SPREAD, tolerance=enough
+        )
         values[block_pairs] = peak.value - surface.prior(block_pairs, point[block_pairs])
         converged[block_pairs] = peak.converged
         errors[block_pairs] = newton.standard_errors(peak, _LOGS_OF_SYMBOLS)

@@ -45,7 +45,11 @@ def maximise(
     tolerance: float | np.ndarray = TOLERANCE,
     most_passes: int | None = None,
 ) -> tuple[np.ndarray, Peak]:
-    """Each problem's peak. A problem drops out of the passes as soon as it has converged."""
+    """Each problem's peak. A problem drops out of the passes as soon as it has converged.
+
+    The `tolerance` may differ by problem and by coordinate.
+    """
+    tolerance = np.broadcast_to(tolerance, start.shape)
     point, open_rows = start.copy(), np.arange(len(start))
     most_passes = most_passes or MOST_PASSES
     best = objective(open_rows, point)
@@ -58,7 +62,7 @@ def maximise(
         gain = np.full(len(open_rows), np.inf)
         gain[fresh] = (move * (slope - 0.5 * np.einsum("rij,rj->ri", information, move))).sum(1)
 
-        short = (np.abs(step[open_rows]) <= tolerance).all(axis=1)
+        short = (np.abs(step[open_rows]) <= tolerance[open_rows]).all(axis=1)
         last = short & fresh
         point[open_rows[last]] += step[open_rows[last]]
         best.value[open_rows[last]] += gain[last]

@@ -39,15 +39,19 @@ def choose_runs(
     With `replies`, a run stands for the events of both directions, so an empty one counts too.
     """
     runs, block_pair = np.empty(len(bounds), np.uint32), np.empty(len(bounds), np.uint32)
-    found = _U(0)
+    taken, lot = np.empty(len(row), np.uint8), 0.0
+    sampling = ((fraction > 0) & (fraction < 1)).any()
     for pair in range(len(low)):
-        lot = pair_lot(low[pair], high[pair])
-        for side in range(2):
-            run = 2 * pair + side
-            runs[found], block_pair[found] = run, row[run]
-            found += _U(
-                (lot < fraction[_U(row[run])]) & (replies | (bounds[run + 1] > bounds[run]))
-            )
+        if sampling:
+            lot = pair_lot(low[pair], high[pair])
+        for run in (_U(2 * pair), _U(2 * pair + 1)):
+            filled = replies | (bounds[run + _U(1)] > bounds[run])
+            taken[run] = (lot < fraction[_U(row[run])]) & filled
+    found = _U(0)
+    for run in range(len(row)):
+        step, own = taken[run], row[run]
+        runs[found], block_pair[found] = run, own
+        found += _U(step)
     sizes = np.zeros(len(fraction), np.int64)
     for index in range(found):
         first = runs[index] & np.uint32(0xFFFFFFFE) if replies else runs[index]

@@ -160,7 +160,7 @@ class Streams:
         streams = [call(lay_out, shard, layout) for shard in self.log.shards]
         # A sample is spread so thinly that a task per shard would cost far more than its sums.
         most, least = (ceil(self.events.sum() / size) for size in JOINED_EVENTS)
-        if (n := max(1, least, min(most, self.engine.slots))) <= len(streams) / 2:
+        if (n := max(1, least, min(most, self.engine.slots))) <= len(streams) / 4:
             streams = [call(join, streams[first::n]) for first in range(n)]
         return replace(self, held=self.engine.hold(streams))
 
@@ -173,14 +173,24 @@ class Streams:
         sums = np.array([[self.events.sum()], [self.exposure.sum()], [pairs]])
         return Streams(self.log, replace(one, fraction=np.ones(1)), None, *sums)
 
-    def sample(self, *, typical: bool = False) -> "Streams":
-        """Enough of each block pair's pairs to start a search from, whatever the sharding.
+    def only(self, block_pairs: np.ndarray) -> "Streams":
+        """With no events in the other block pairs."""
+        assert self.layout is not None
+        kept = np.isin(np.arange(len(self.events)), block_pairs)
+        layout = replace(self.layout, fraction=self.layout.fraction * kept)
+        return replace(self, layout=layout, held=None, events=self.events * kept)
+
+    def sample(self, wanted: np.ndarray | None = None, *, typical: bool = False) -> "Streams":
+        """Pairs with about the `wanted` events of each block pair, whatever the sharding. By
+        default they are enough to start a search from.
 
         Where a few pairs have most of a block pair's events no sample speaks for it, and it is
         taken whole, unless the `typical` pair is what is wanted.
         """
-        n = np.count_nonzero(self.events)
-        wanted = min(max(SAMPLE_EVENTS_EACH, SAMPLE_EVENTS / n), max(FEWEST_EACH, MOST_SAMPLED / n))
+        if wanted is None:
+            n = np.count_nonzero(self.events)
+            each = max(SAMPLE_EVENTS_EACH, SAMPLE_EVENTS / n)
+            wanted = np.array(min(each, max(FEWEST_EACH, MOST_SAMPLED / n)))
         fraction = np.where(self.events > 2 * wanted, wanted / np.maximum(self.events, 1), 1.0)
         if self.layout is None or (fraction == 1).all():
             return self.kept()
@@ -197,10 +207,7 @@ class Streams:
         if self.held:
             sums = [call(_apply, stream, function, h) for stream in self.held for h in hands]
         else:
-            assert self.layout is not None
-            fraction = np.zeros_like(self.layout.fraction)
-            fraction[block_pairs] = self.layout.fraction[block_pairs]
-            layout = share(replace(self.layout, fraction=fraction))
+            layout = share(self.only(block_pairs).layout)
             sums = [call(_pass, s, layout, function, h) for s in self.log.shards for h in hands]
         return self.engine.fetch(total(sums))
 
@@ -217,7 +224,7 @@ class Streams:
 
     def _taking(self, fraction: np.ndarray) -> "Streams":
         assert self.layout is not None
-        layout = replace(self.layout, fraction=fraction)
+        layout = replace(self.layout, fraction=self.layout.fraction * fraction)
         sample = replace(self, layout=layout, held=None, events=self.events * fraction).kept()
         block_pairs, events = np.flatnonzero(fraction < 1), self.events.copy()
         events[block_pairs] = sample.add_up(_count, block_pairs)

@@ -7,35 +7,73 @@ its vector instructions is microcoded (numpy/x86-simd-sort#6).
 import numpy as np
 
 from chipdask.engine.compiled import kernel
+from chipdask.engine.dealing import count_keys, to_places, to_starts
 
 MOST_DIGIT_BITS = 10
+CACHED_VALUES = 2**14
+"""The highest digit goes first and leaves pieces of about this size, to be sorted in the cache."""
 
 
-def sort_integers(values: np.ndarray, skip_bits: int = 0) -> np.ndarray:
-    """The values in rising order, going by all but their lowest bits. `values` is used up."""
-    if not len(values):
-        return values
-    least = int(values.min()) >> skip_bits
-    bits = ((int(values.max()) >> skip_bits) - least).bit_length()
-    n_digits = -(-bits // MOST_DIGIT_BITS)
-    spare = np.empty_like(values)
-    for digit in range(n_digits):
-        width = -(-bits // n_digits)
-        _sort_by_digit(values, skip_bits, least, digit * width, width, spare)
-        values, spare = spare, values
-    return values
+def sort_integers(parts: list[np.ndarray], skip_bits: int = 0) -> np.ndarray:
+    """Up to 2^32 values as int64, in rising order of all but their lowest bits. It is stable."""
+    parts = [np.require(part, np.int64, "C").view() for part in parts if len(part)]
+    out = np.empty(sum(map(len, parts)), np.int64)
+    if not parts:
+        return out
+    least = min(int(part.min()) for part in parts) >> skip_bits
+    bits = ((max(int(part.max()) for part in parts) >> skip_bits) - least).bit_length()
+    top = min(max((len(out) // CACHED_VALUES).bit_length(), 1), MOST_DIGIT_BITS, bits)
+    digit, ends = (skip_bits, least, bits - top), np.zeros(1 << top, np.uint64)
+    keys = [np.empty(len(part), np.uint32) for part in parts]
+    for part, own in zip(parts, keys, strict=True):
+        part.flags.writeable = False  # One signature for the kernels, whoever owns the memory.
+        _count(part, digit, own, ends)
+    to_starts(ends)
+    for part, own in zip(parts, keys, strict=True):
+        _deal(part, own, ends, out)
+    _sort_pieces(out, ends.astype(np.int64), skip_bits, least, bits - top)
+    return out
 
 
 @kernel
-def _sort_by_digit(
-    values: np.ndarray, skip_bits: int, least: int, shift: int, width: int, out: np.ndarray
+def _count(
+    values: np.ndarray, digit: tuple[int, int, int], keys: np.ndarray, sizes: np.ndarray
 ) -> None:
-    down, mask = np.uint64(shift), np.uint64((1 << width) - 1)
-    cursor = np.zeros(1 << width, np.uint64)
-    for value in values:
-        cursor[(np.uint64((np.int64(value) >> skip_bits) - least) >> down) & mask] += np.uint64(1)
-    cursor = np.cumsum(cursor) - cursor
-    for value in values:
-        digit = (np.uint64((np.int64(value) >> skip_bits) - least) >> down) & mask
-        out[cursor[digit]] = value
-        cursor[digit] += np.uint64(1)
+    (skip_bits, least, shift), mask = digit, np.uint64(len(sizes) - 1)
+    for at in range(len(values)):
+        keys[at] = (np.uint64((values[at] >> skip_bits) - least) >> np.uint64(shift)) & mask
+    count_keys(keys, sizes)
+
+
+@kernel
+def _deal(values: np.ndarray, keys: np.ndarray, cursor: np.ndarray, out: np.ndarray) -> None:
+    to_places(keys, cursor)
+    for at in range(len(values)):
+        out[keys[at]] = values[at]
+
+
+@kernel
+def _sort_pieces(
+    values: np.ndarray, ends: np.ndarray, skip_bits: int, least: int, bits: int
+) -> None:
+    """Sort each piece by so many low bits, from the lowest digit up."""
+    n_digits, longest, first = -(-bits // MOST_DIGIT_BITS), 0, 0
+    if not n_digits:
+        return
+    for stop in ends:
+        longest, first = max(longest, stop - first), stop
+    width, first = -(-bits // n_digits), 0
+    spare, cursor = np.empty(longest, np.int64), np.empty(1 << width, np.uint64)
+    keys = np.empty(longest, np.uint32)
+    for stop in ends:
+        piece, other, own = values[first:stop], spare[: stop - first], keys[: stop - first]
+        for number in range(n_digits if stop - first > 1 else 0):
+            cursor[:] = 0
+            _count(piece, (skip_bits, least, number * width), own, cursor)
+            to_starts(cursor)
+            _deal(piece, own, cursor, other)
+            piece, other = other, piece
+        if n_digits % 2 and stop - first > 1:
+            for place in range(len(piece)):
+                other[place] = piece[place]
+        first = stop

@@ -114,7 +114,7 @@ def _route(shard: Shard, plan: _Plan) -> Parcels:
 
 def _tile(runs: list[np.ndarray], plan: _Plan, index: int) -> Tile:
     _, column_bits, kind_bits = plan.bits
-    words = sort_integers(np.concatenate(runs).ravel(), skip_bits=kind_bits)
+    words = sort_integers([run.ravel() for run in runs], skip_bits=kind_bits)
     first, stop = plan.first_row[index : index + 2]
     starts = np.searchsorted(words, np.arange(stop - first) << (column_bits + kind_bits))
     column = np.empty(len(words), np.uint32)

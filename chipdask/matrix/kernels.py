@@ -3,6 +3,7 @@
 import numpy as np
 
 from chipdask.engine.compiled import kernel, vector_kernel
+from chipdask.engine.dealing import count_keys, label_at, to_places, to_starts
 
 SMALL = 64
 """Counts below this find their kind in a table; the rare others by binary search."""
@@ -47,19 +48,20 @@ def route_entries(
         out, back = kinds[kind] >> 32, kinds[kind] & 0xFFFFFFFF
         if (out | back) < SMALL:
             small[out * SMALL + back] = kind
-    ends = np.zeros(len(first_row), np.int64)
+    places, cursor = np.empty(2 * len(low), np.uint32), np.zeros(len(first_row), np.uint64)
     for pair in range(len(low)):
-        ends[tile_of_band[low[pair] >> shift] + 1] += 1
-        ends[tile_of_band[high[pair] >> shift] + 1] += 1
-    for tile in range(1, len(ends)):
-        ends[tile] += ends[tile - 1]
-    cursor = ends.copy()
+        places[2 * pair] = tile_of_band[np.uint64(low[pair] >> shift)]
+        places[2 * pair + 1] = tile_of_band[np.uint64(high[pair] >> shift)]
+    count_keys(places, cursor)
+    to_starts(cursor)
+    ends = cursor.astype(np.int64)
+    to_places(places, cursor)
     words = np.empty((2 * len(low), 1), np.int64)
     for pair in range(len(low)):
         row, column = np.int64(low[pair]), np.int64(high[pair])
         out = np.int64(bounds[2 * pair + 1] - bounds[2 * pair])
         back = out if undirected else np.int64(bounds[2 * pair + 2] - bounds[2 * pair + 1])
-        for _ in range(2):
+        for at in (places[2 * pair], places[2 * pair + 1]):
             if (out | back) < SMALL:
                 kind = small[out * SMALL + back]
             else:
@@ -70,10 +72,8 @@ def route_entries(
                         kind = middle
                     else:
                         above = middle
-            tile = tile_of_band[row >> shift]
-            place = ((row - first_row[tile]) << column_bits) | column
-            words[cursor[tile], 0] = (place << kind_bits) | kind
-            cursor[tile] += 1
+            place = row - first_row[tile_of_band[np.uint64(row >> shift)]]
+            words[at, 0] = (((place << column_bits) | column) << kind_bits) | kind
             row, column, out, back = column, row, back, out
     return words, ends
 
@@ -112,9 +112,9 @@ def block_sums(
     for row in range(len(starts) - 1):
         a = labels[first + row]
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            b = labels[column[entry]]
-            sums[a, b, 0] += values[kind[entry], 0]
-            sums[a, b, 1] += values[kind[entry], 1]
+            b, value = label_at(labels, column, entry), kind[entry]
+            x, y = sums[a, b, 0] + values[value, 0], sums[a, b, 1] + values[value, 1]
+            sums[a, b, 0], sums[a, b, 1] = x, y
 
 
 @kernel

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from chipdask.checks.partners import busiest
 from chipdask.checks.significance import LEAST_EVENTS, POOR, POOR_SHARE, UNCHECKED, VERDICTS
 from chipdask.model.intervals import confidence_intervals
 from chipdask.model.result import Result
@@ -167,14 +168,14 @@ class Reading:
         return ~nodes["placed"].to_numpy(bool)
 
     @cached_property
-    def _ranked(self) -> list[np.ndarray]:
-        events = self.node_events.astype(np.int64)
-        order = np.argsort(self.result.labels * (events.max() + 1) - events, kind="stable")
+    def _members(self) -> list[np.ndarray]:
+        order = np.argsort(self.result.labels.astype(np.uint16), kind="stable")
         return np.split(order, np.cumsum(self.result.sizes)[:-1])
 
     def busiest_rows(self, block: int, top: int) -> np.ndarray:
         """Where a block's most active nodes are in the table of nodes."""
-        return self._ranked[block][:top]
+        members = self._members[block]
+        return members[busiest(self.node_events[members], top)]
 
     def ids(self, rows: np.ndarray, longest: int = LONGEST_TEXT) -> list[str]:
         """The ids in some rows of the table of nodes, without their sides."""

@@ -10,6 +10,8 @@ from chipdask.shard import key_kernels
 from chipdask.shard.layout import Shard
 
 SAMPLED_TIMES = 4096
+DENSE = 8
+"""Keys whose range is at most this many times their number are looked up by value."""
 _CHANGED = (
     "The input changed during the run: a part of it that was read again held other events. "
     "Run again when nothing is writing to it."
@@ -74,8 +76,18 @@ def merge_censuses(parts: list[Census]) -> Census:
 
 def _distinct(parts: list[np.ndarray]) -> np.ndarray:
     """As `np.unique` of them all, but several times as fast."""
-    values = sort_integers(np.concatenate(parts))
-    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+    kind, parts = np.result_type(*parts), [part for part in parts if len(part)]
+    if not parts:
+        return np.empty(0, kind)
+    least = min(int(part.min()) for part in parts)
+    span = max(int(part.max()) for part in parts) - least + 1
+    if span <= DENSE * sum(map(len, parts)):
+        seen = np.zeros(span, bool)
+        for part in parts:
+            key_kernels.mark(part, least, seen)
+        return (np.flatnonzero(seen) + least).astype(kind)
+    values = sort_integers(parts)
+    return values[np.append(True, values[1:] != values[:-1])].astype(kind, copy=False)
 
 
 def _thin(times: np.ndarray) -> np.ndarray:
@@ -102,17 +114,15 @@ class _Ranks:
     def of(cls, keys: np.ndarray) -> "_Ranks":
         keys = keys.astype(np.int64)
         span = int(keys[-1]) - int(keys[0]) + 1
-        if span > 8 * len(keys):
+        if span > DENSE * len(keys):
             return cls(keys, key_kernels.index_keys(keys, 1 << (2 * len(keys)).bit_length()), False)
         table = np.full(span, -1, np.int32)
         table[keys - keys[0]] = np.arange(len(keys))
         return cls(keys, table, True)
 
     def find(self, values: np.ndarray) -> np.ndarray:
-        if len(values) and (values.min() < self.keys[0] or values.max() > self.keys[-1]):
-            raise InputError(_CHANGED)
         if self.direct:
-            ranks = self.table.take(values - self.keys[0])
+            ranks = key_kernels.take_ranks(values, self.keys[0], self.table)
         else:
             ranks = key_kernels.look_up(values.astype(np.int64, copy=False), self.keys, self.table)
         if ranks.min(initial=0) < 0:

@@ -78,7 +78,7 @@ def group(
     if n_rows >= 2**31 - 1:
         raise ChipdaskError("One pair has too many events: a shard holds at most two billion.")
     sizes = np.zeros(min(2**12, 1 << (n_rows // BUCKET_EVENTS).bit_length()), np.uint64)
-    buckets = [np.empty(len(run), np.uint16) for run in runs]
+    buckets = [np.empty(len(run), np.uint32) for run in runs]
     for run, bucket in zip(runs, buckets, strict=True):
         kernels.count_buckets(run, bucket, sizes)
     cursor = np.cumsum(sizes) - sizes

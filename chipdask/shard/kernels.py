@@ -9,9 +9,20 @@ the shard (its low bits) and the slot in the bucket's table (its middle bits).
 
 import numpy as np
 
-from chipdask.engine.compiled import bits_of, float_of, kernel, pair_hash
+from chipdask.engine.compiled import bits_of, float_of, kernel
+from chipdask.engine.dealing import count_keys, to_places, to_starts
 
 _U = np.uint64
+
+
+@kernel
+def _hash(one: int, other: int) -> np.uint64:
+    """The same both ways, as a sum and a product name a pair. Each event takes it three times."""
+    a, b = _U(one), _U(other)
+    a, b = a ^ (a >> _U(32)), b ^ (b >> _U(32))  # A product would lose keys that end in zeros.
+    bits = (a + b) * _U(0x9E3779B97F4A7C15) + a * b
+    bits = (bits ^ (bits >> _U(32))) * _U(0xBF58476D1CE4E5B9)
+    return bits ^ (bits >> _U(29))
 
 
 @kernel
@@ -24,30 +35,23 @@ def route(
     records: np.ndarray,
 ) -> np.ndarray:
     """Fill `records`, sorted by shard and otherwise in order, and return the shards' bounds."""
-    shard = np.empty(len(time), np.uint32)
+    places, cursor = np.empty(len(time), np.uint32), np.zeros(n_shards + 1, np.uint64)
     for row in range(len(time)):
-        bits = pair_hash(min(sender[row], receiver[row]), max(sender[row], receiver[row]))
-        shard[row] = ((bits >> _U(32)) * _U(n_shards)) >> _U(32)
-    bounds = np.zeros(n_shards + 1, np.int64)
-    for row in range(len(time)):
-        bounds[shard[row] + 1] += 1
-    cursor = np.zeros(n_shards, np.uint64)
-    for index in range(n_shards):
-        cursor[index] = bounds[index]
-        bounds[index + 1] += bounds[index]
+        places[row] = ((_hash(sender[row], receiver[row]) >> _U(32)) * _U(n_shards)) >> _U(32)
+    count_keys(places, cursor)
+    to_starts(cursor)
+    bounds = cursor.astype(np.int64)
+    to_places(places, cursor)
     narrow, last = records.shape[1] == 2, records.shape[1] - 1
     for row in range(len(time)):
-        place = cursor[shard[row]]
-        cursor[shard[row]] += _U(1)
+        place, i, j, bits = places[row], sender[row], receiver[row], bits_of(time[row])
         if narrow:
-            records[place, 0] = (sender[row] << 32) | receiver[row]
-            records[place, 1] = bits_of(time[row])
+            records[place, 0] = (i << 32) | j
         else:
-            records[place, 0] = sender[row]
-            records[place, 1] = receiver[row]
+            records[place, 0], records[place, 1] = i, j
             if last == 3:
                 records[place, 2] = bits_of(count[row])
-            records[place, last] = bits_of(time[row])
+        records[place, last] = bits
     return bounds
 
 
@@ -64,9 +68,8 @@ def count_buckets(records: np.ndarray, bucket: np.ndarray, sizes: np.ndarray) ->
     mask = _U(len(sizes) - 1)
     for row in range(len(records)):
         sender, receiver = _endpoints(records, row)
-        bucket[row] = pair_hash(min(sender, receiver), max(sender, receiver)) & mask
-    for row in range(len(records)):
-        sizes[bucket[row]] += _U(1)
+        bucket[row] = _hash(sender, receiver) & mask
+    count_keys(bucket, sizes)
 
 
 @kernel
@@ -74,9 +77,9 @@ def fill_buckets(
     records: np.ndarray, bucket: np.ndarray, cursor: np.ndarray, out: np.ndarray
 ) -> None:
     """Append the records to their buckets in `out`, whose records are at least as wide."""
+    to_places(bucket, cursor)
     for row in range(len(records)):
-        place = cursor[bucket[row]]
-        cursor[bucket[row]] += _U(1)
+        place = bucket[row]
         if out.shape[1] == 2:
             out[place, 0], out[place, 1] = records[row, 0], records[row, 1]
         else:
@@ -110,7 +113,7 @@ def group_buckets(
         size *= 2
     table = np.empty(size, np.int32)
     run = np.empty(largest, np.uint32)
-    cursor = np.empty(2 * largest, np.uint32)
+    cursor = np.empty(2 * largest + 1, np.uint64)
     pairs, first = 0, 0
     bounds[0] = 0
     for stop in ends:
@@ -119,13 +122,15 @@ def group_buckets(
             size *= 2
         mask = _U(size - 1)
         table[:size] = -1
-        cursor[: 2 * (stop - first)] = 0
-        before = pairs
-        for row in range(first, stop):
-            sender, receiver = _endpoints(records, row)
+        before, own, places = pairs, records[first:stop], run[: stop - first]
+        for row in range(len(own)):
+            sender, receiver = _endpoints(own, row)
+            places[row] = (_hash(sender, receiver) >> _U(16)) & mask
+        for row in range(len(own)):
+            sender, receiver = _endpoints(own, row)
             turned = (sender > receiver) & (not two_sided)
             a, b = (receiver if turned else sender), (sender if turned else receiver)
-            slot = (pair_hash(a, b) >> _U(16)) & mask
+            slot = _U(places[row])
             while True:
                 # Writing the pair first, and keeping it only if the slot was free, saves a branch
                 # that cannot be predicted.
@@ -137,21 +142,18 @@ def group_buckets(
                 slot = (slot + _U(1)) & mask
             table[slot] = pair
             pairs += free
-            index = _U(2 * (pair - before) + (turned & (not undirected)))
-            run[row - first] = index
-            cursor[index] += 1
-        place = first
-        for local in range(2 * (pairs - before)):
-            length = cursor[local]
-            cursor[local] = place
-            place += length
-            bounds[2 * before + local + 1] = place
-        for row in range(first, stop):
-            slot_of_run = run[row - first]
-            time[cursor[slot_of_run]] = float_of(records[row, records.shape[1] - 1])
-            if records.shape[1] == 4:
-                count[cursor[slot_of_run]] = float_of(records[row, 2])
-            cursor[slot_of_run] += 1
+            places[row] = 2 * (pair - before) + (turned & (not undirected))
+        starts = cursor[: 2 * (pairs - before) + 1]
+        starts[:] = 0
+        count_keys(places, starts)
+        to_starts(starts)
+        for local in range(len(starts)):
+            bounds[2 * before + local] = first + np.int64(starts[local])
+        to_places(places, starts)
+        for row in range(len(own)):
+            time[_U(first) + places[row]] = float_of(own[row, own.shape[1] - 1])
+        for row in range(len(own) if own.shape[1] == 4 else 0):
+            count[_U(first) + places[row]] = float_of(own[row, 2])
         first = stop
     return pairs
 

@@ -77,6 +77,23 @@ def distinct_hashed(
 
 
 @kernel
+def mark(keys: np.ndarray, least: int, seen: np.ndarray) -> None:
+    for row in range(len(keys)):
+        prefetch(seen, keys[_U(min(row + 16, len(keys) - 1))] - least)
+        seen[_U(keys[row] - least)] = True
+
+
+@kernel
+def take_ranks(values: np.ndarray, least: int, table: np.ndarray) -> np.ndarray:
+    """`table[values - least]`, or -1 outside the table."""
+    ranks = np.empty(len(values), np.int32)
+    for row in range(len(values)):
+        place = _U(values[row] - least)
+        ranks[row] = table[place] if place < _U(len(table)) else -1
+    return ranks
+
+
+@kernel
 def index_keys(keys: np.ndarray, size: int) -> np.ndarray:
     """An open-addressed table of `size` slots (a power of two) from key to position."""
     table = np.full(size, -1, np.int32)

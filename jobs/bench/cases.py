@@ -79,8 +79,9 @@ CASES: dict[str, Case] = {
     "town-large, 1.5 GiB": fit("town-large", workers("1.5GiB"), blocks="auto"),
     "town-tenfold": fit("town-tenfold", blocks="auto"),
     "huge": fit("lake-huge", workers("4GiB")),
+    "wide": fit("lake-wide", workers("6GiB")),
 }
-ONLY_BY_NAME = ("huge",)
+ONLY_BY_NAME = ("huge", "wide")
 BESIDE_BASELINE = ("small", "medium", "large", "large, 2 workers")
 
 RATIOS = [

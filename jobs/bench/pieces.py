@@ -52,7 +52,8 @@ def _merged(streams: list[Iterator[pa.Table]]) -> Iterator[pa.Table]:
             taken.append(head[:n_rows])
             heads[stream] = head[n_rows:] if n_rows < len(head) else next(stream, None)
         heads = {stream: head for stream, head in heads.items() if head is not None}
-        yield pa.concat_tables(taken).sort_by("time")
+        table = pa.concat_tables(taken).combine_chunks()
+        yield table.take(np.argsort(table["time"].to_numpy(), kind="stable"))
 
 
 def _in_files(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 import chipdask
-from chipdask.dynamics import newton_kernels, streams
+from chipdask.dynamics import maximum_likelihood, newton_kernels, streams
 from tests.dynamics import oracle
 from tests.rates import Rates
 
@@ -50,6 +50,18 @@ def test_the_sample_only_starts_the_search(kind, monkeypatch):
     sampled = kind(1).fit(events)
     assert sampled.log_likelihood_ == pytest.approx(whole.log_likelihood_, abs=0.01)
     np.testing.assert_allclose(sampled.m_, whole.m_, 1e-3)
+
+
+def test_the_passes_that_a_large_log_saves_cost_a_small_part_of_a_standard_error(monkeypatch):
+    log = chipdask.simulate(n_nodes=900, n_blocks=2, duration=200, mu=(0.005, 0.001), m=0.6, beta=1)
+    events = log.to_pandas()
+    exact = chipdask.CHIP().fit(events, blocks=log.blocks)
+    monkeypatch.setattr(maximum_likelihood, "LARGE_LOG", 0)
+    quick = chipdask.CHIP().fit(events, blocks=log.blocks)
+    assert quick.log_likelihood_ == pytest.approx(exact.log_likelihood_, abs=1)
+    for name in ("mu", "m", "beta"):
+        miss = (quick.block_pairs_[name] - exact.block_pairs_[name]).abs()
+        assert 0 < (miss / exact.block_pairs_[f"{name}_se"]).max() < 0.15
 
 
 @pytest.mark.parametrize("kind", [chipdask.CHIP, chipdask.Reciprocal])

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from chipdask.errors import ChipdaskError, InputError
-from chipdask.shard import build, events_until, keep_nodes, key_kernels, time_of_event
+from chipdask.read import Batch
+from chipdask.shard import build, events_until, grouping, keep_nodes, key_kernels, time_of_event
 from tests.shard.frames import (
     ID_KINDS,
     batch_of,
@@ -53,6 +54,16 @@ def test_a_shard_of_many_buckets(monkeypatch):
     monkeypatch.setattr(build, "SMALLEST_SHARD", 10**6)
     frame = random_frame(0, "huge", n_nodes=500, n_events=20_000)
     assert rows(events_of(sharded(frame, parts=2))) == rows(frame)
+
+
+@pytest.mark.parametrize("zeros", [0, 16, 22, 31, 32, 48, 53])
+def test_packed_ids_are_spread_evenly(zeros):
+    sender, receiver = (ends << zeros for ends in np.triu_indices(600, 1))
+    parcels = grouping.pack(Batch(sender, receiver, np.zeros(len(sender))), 64, 0).parcels
+    sizes = np.zeros(64, np.uint64)
+    grouping.kernels.count_buckets(parcels.records, np.empty(len(sender), np.uint32), sizes)
+    for shares in (np.diff(parcels.bounds), sizes):
+        np.testing.assert_allclose(shares, len(sender) / 64, 0.1)
 
 
 def test_narrow_wide_text_and_empty_batches_make_one_log():

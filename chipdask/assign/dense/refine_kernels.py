@@ -3,6 +3,7 @@
 import numpy as np
 
 from chipdask.engine.compiled import fused_kernel
+from chipdask.engine.dealing import label_at
 
 NEGLIGIBLE = 16.0
 """A block whose score is this far below the best has no posterior worth an `exp`."""
@@ -35,9 +36,10 @@ def best_blocks(
     score, expected_sizes, doubt = np.empty(k), np.zeros(k), 0.0
     for row in range(len(best)):
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            b = labels[column[entry]]
-            for f in range(4):
-                sums[b, f] += features[kind[entry], f]
+            b, own = label_at(labels, column, entry), kind[entry]
+            x, y = sums[b, 0] + features[own, 0], sums[b, 1] + features[own, 1]
+            u, v = sums[b, 2] + features[own, 2], sums[b, 3] + features[own, 3]
+            sums[b, 0], sums[b, 1], sums[b, 2], sums[b, 3] = x, y, u, v
         now = int(labels[first + row])
         out, back = 0.0, 0.0
         score[:] = 0.0

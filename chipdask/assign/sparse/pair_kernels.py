@@ -3,6 +3,7 @@
 import numpy as np
 
 from chipdask.engine.compiled import kernel, prefetch
+from chipdask.engine.dealing import label_at
 
 Rules = tuple[float, float]
 """A parameter's cost for each log of its weight, and the most that a unit of weight saves by being
@@ -33,7 +34,7 @@ def add_row(
     for first in range(starts[row], starts[row + 1], CHUNK):
         n_others = np.uint64(0)
         for entry in range(np.uint64(first), np.uint64(min(first + CHUNK, starts[row + 1]))):
-            b, value = labels[column[entry]], kind[entry]
+            b, value = label_at(labels, column, entry), kind[entry]
             x, y, z = x + values[value, 0], y + values[value, 1], z + values[value, 2]
             others[0, n_others], others[1, n_others] = b, value
             n_others += np.uint64(b != own)
