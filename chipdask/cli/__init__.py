@@ -39,7 +39,8 @@ class _Commands(click.Group):
             except (ChipdaskError, OSError, MemoryError) as error:
                 if os.environ.get("CHIPDASK_DEBUG"):
                     raise
-                _say("Error", error if str(error) else _OUT_OF_MEMORY)
+                unsaid = _OUT_OF_MEMORY if isinstance(error, MemoryError) else repr(error)
+                _say("Error", error if str(error) else unsaid)
                 sys.exit(2 if isinstance(error, InputError) else 1)
 
 

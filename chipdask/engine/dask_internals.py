@@ -181,7 +181,7 @@ async def kill_workers(cluster: Any) -> None:
             await nanny.process.running.wait()  # a replacement may be on its way
             worker = nanny.process.process
             await worker.kill()
-            await worker.join(10)
+            await worker.join()  # It takes a while if the worker is deleting gigabytes.
 
     await asyncio.gather(*map(kill, cluster.workers.values()))
 

@@ -156,14 +156,20 @@ def next_columns(
     """The entries from each row's `cursor` up to the column `high`, with their columns counted from
     `low`, and the new cursors."""
     new_starts, after = np.zeros(len(starts), np.int64), np.empty(len(cursor), np.int64)
-    new_column, new_kind, kept = np.empty_like(column), np.empty_like(kind), 0
     for row in range(len(cursor)):
-        entry = cursor[row]
-        while entry < starts[row + 1] and column[entry] < high:
-            new_column[kept], new_kind[kept] = column[entry] - low, kind[entry]
-            kept, entry = kept + 1, entry + 1
-        new_starts[row + 1], after[row] = kept, entry
-    return new_starts, new_column[:kept], new_kind[:kept], after
+        rest = column[cursor[row] : starts[row + 1]]
+        n_kept = 0
+        for entry in range(len(rest)):
+            n_kept += rest[entry] < high
+        new_starts[row + 1], after[row] = new_starts[row] + n_kept, cursor[row] + n_kept
+    new_column = np.empty(new_starts[-1], column.dtype)
+    new_kind = np.empty(new_starts[-1], kind.dtype)
+    for row in range(len(cursor)):
+        source, place = np.uint64(cursor[row]), np.uint64(new_starts[row])
+        for entry in range(np.uint64(after[row] - cursor[row])):
+            new_column[place + entry] = column[source + entry] - low
+            new_kind[place + entry] = kind[source + entry]
+    return new_starts, new_column, new_kind, after
 
 
 @kernel

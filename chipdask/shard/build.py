@@ -82,7 +82,7 @@ def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
 
 
 def encode_shards(engine: Engine, shards: list[Step], held: Step, census: Census) -> list[Step]:
-    """Hold the shards with their nodes renumbered from zero, in the order of the census."""
+    """Hold `Counted.keyed` shards with their nodes renumbered from zero, in the order of the census."""
     book = call(make_codebook, held, census.checksums)
     return engine.hold([call(encode, shard, book) for shard in shards])
 
@@ -106,7 +106,7 @@ def _shuffle(engine: Engine, events: EventLog, undirected: bool) -> _Grouped:
         census = fold(merge_censuses, [g.part("census") for g in groups])
         tally = fold(grouping.merge_tallies, [p.part("tally") for p in packed])
         try:
-            held, found = engine.run([census, *(g.part("shard") for g in groups)], [tally, census])
+            held, found = engine.run([census, *(g.part("keyed") for g in groups)], [tally, census])
         except KeyCollision:
             continue
         return _Grouped(held[1:], held[0], found[1], found[0])

@@ -147,9 +147,13 @@ def make_codebook(census: Census, checksums: frozenset[int]) -> Codebook:
     return Codebook(_Ranks.of(census.nodes), receivers, checksums)
 
 
-def encode(shard: Shard, book: Codebook) -> Shard:
-    """Replace node keys by dense codes, which later kernels may then index by."""
-    if _checksum(shard) not in book.checksums:
+def encode(keyed: tuple[Shard, frozenset[int]], book: Codebook) -> Shard:
+    """Replace node keys by dense codes, which later kernels may then index by.
+
+    The shard comes with its census's checksum, so that its times can stay on disk.
+    """
+    shard, checksums = keyed
+    if not checksums <= book.checksums:
         raise InputError(_CHANGED)
     if book.receivers is None:
         high = book.nodes.find(shard.high)

@@ -69,6 +69,11 @@ class Counted:
     def __sizeof__(self) -> int:
         return self.shard.__sizeof__()
 
+    @property
+    def keyed(self) -> tuple[Shard, frozenset[int]]:
+        """What `encode` takes."""
+        return self.shard, self.census.checksums
+
 
 def group(
     runs: list[np.ndarray], undirected: bool, two_sided: bool, drop_duplicates: bool

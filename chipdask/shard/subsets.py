@@ -49,7 +49,7 @@ def _subset(
 ) -> tuple[ShardedLog, Census]:
     parts = [call(select, shard, rule) for shard in log.shards]
     merged = fold(merge_censuses, [part.part("census") for part in parts])
-    held, (census,) = log.engine.run([merged, *(part.part("shard") for part in parts)], [merged])
+    held, (census,) = log.engine.run([merged, *(part.part("keyed") for part in parts)], [merged])
     if not census.n_events:
         raise InputError("No events are left in the chosen part of the log.")
     subset = replace(

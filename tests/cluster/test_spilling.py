@@ -36,17 +36,30 @@ def test_a_value_is_written_once_however_often_it_is_read(tmp_path):
     assert store[0] == "replaced" and not array.any()
     assert [store.evict() > MB, store.evict() > MB, store.evict()] == [True, True, -1]
     store.clear()
+    del array
     assert not files(tmp_path) and 1 not in store
 
 
+def test_an_array_that_is_passed_on_is_not_written_again(tmp_path):
+    store = MappedStore(tmp_path, budget=1.5 * MB)
+    store["first"] = [np.arange(MB // 4), np.ones(MB // 8)]
+    store["second"] = [store["first"][0][MB // 8 :], np.zeros(3)]
+    del store["first"]
+    assert store.evict() > MB
+    assert sum(path.stat().st_size for path in files(tmp_path)) < 3.01 * MB
+    np.testing.assert_equal(store["second"], [np.arange(MB // 8, MB // 4), np.zeros(3)])
+    del store["second"]
+    assert not files(tmp_path)
+
+
 def test_a_value_that_cannot_be_written_is_kept(tmp_path, monkeypatch):
-    def full(value, path):
-        path.write_text("half")
+    def full(part, file):
+        file.write(b"half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     store = MappedStore(tmp_path, budget=0)
     store["no pickle"] = [np.ones(MB), lambda: 7]
-    monkeypatch.setattr(spilling, "_write", full)
+    monkeypatch.setattr(spilling, "_append", full)
     store["no room"] = np.ones(MB)
     assert store.evict() == -1 and not files(tmp_path)
     assert (store["no pickle"][1](), store["no room"].sum()) == (7, MB)

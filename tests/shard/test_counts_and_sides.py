@@ -116,7 +116,7 @@ def test_a_shard_that_is_made_again_from_other_rows_is_refused():
     with pytest.raises(InputError, match="input changed"):
         census.make_codebook(later, first.checksums)
     with pytest.raises(InputError, match="input changed"):
-        census.encode(shard, census.make_codebook(later, later.checksums))
+        census.encode((shard, first.checksums), census.make_codebook(later, later.checksums))
 
 
 def test_a_fit_sees_what_the_first_rows_do_not_show(tmp_path):
