@@ -37,6 +37,8 @@ def test_a_read_only_install_from_git_or_a_wheel_runs_the_readme(tmp_path, messa
         for cache in list(package.rglob("__pycache__")):
             shutil.rmtree(cache)
             cache.touch()
+        for source in package.rglob("*.py"):  # or a second install would compile all over again
+            os.utime(source, (1e9, 1e9))
         return package
 
     def readme(name):

@@ -6,12 +6,14 @@ its vector instructions is microcoded (numpy/x86-simd-sort#6).
 
 import numpy as np
 
-from chipdask.engine.compiled import kernel
+from chipdask.engine.compiled import kernel, prefetch
 from chipdask.engine.dealing import count_keys, to_places, to_starts
 
 MOST_DIGIT_BITS = 10
 CACHED_VALUES = 2**14
 """The highest digit goes first and leaves pieces of about this size, to be sorted in the cache."""
+DENSE = 8
+"""Integers whose range is at most this many times their number get a table by value."""
 
 
 def sort_integers(parts: list[np.ndarray], skip_bits: int = 0) -> np.ndarray:
@@ -33,6 +35,29 @@ def sort_integers(parts: list[np.ndarray], skip_bits: int = 0) -> np.ndarray:
         _deal(part, own, ends, out)
     _sort_pieces(out, ends.astype(np.int64), skip_bits, least, bits - top)
     return out
+
+
+def distinct(parts: list[np.ndarray]) -> np.ndarray:
+    """As `np.unique` of all these integers, but several times as fast."""
+    kind, parts = np.result_type(*parts), [part for part in parts if len(part)]
+    if not parts:
+        return np.empty(0, kind)
+    least = min(int(part.min()) for part in parts)
+    span = max(int(part.max()) for part in parts) - least + 1
+    if span <= DENSE * sum(map(len, parts)):
+        seen = np.zeros(span, bool)
+        for part in parts:
+            _mark(part, least, seen)
+        return (np.flatnonzero(seen) + least).astype(kind)
+    values = sort_integers(parts)
+    return values[np.append(True, values[1:] != values[:-1])].astype(kind, copy=False)
+
+
+@kernel
+def _mark(keys: np.ndarray, least: int, seen: np.ndarray) -> None:
+    for row in range(len(keys)):
+        prefetch(seen, keys[np.uint64(min(row + 16, len(keys) - 1))] - least)
+        seen[np.uint64(keys[row] - least)] = True
 
 
 @kernel

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chipdask.engine.sorting import distinct
 from chipdask.forecast import kernels
 from chipdask.forecast.cascades import HAZARD, MEAN
 from chipdask.forecast.expectation import Expectation, KnownPairs
@@ -94,7 +95,7 @@ def likeliest_pairs(
         top, each = quota.top, quota.per_sender
         more = Quota(top and top + SPARE_CANDIDATES, each and 2 * each + 10)
     for keys in (_for_each_sender if quota.per_sender else _overall)(unmet, more):
-        keys = np.unique(keys)
+        keys = distinct([keys])
         keys = keys[_places(listed, keys) < 0]
         sender, receiver = keys >> 32, keys & 0xFFFFFFFF
         real = (sender != receiver) & nodes.can_send[sender] & nodes.can_receive[receiver]

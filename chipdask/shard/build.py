@@ -82,7 +82,7 @@ def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
 
 
 def encode_shards(engine: Engine, shards: list[Step], held: Step, census: Census) -> list[Step]:
-    """Hold `Counted.keyed` shards with their nodes renumbered from zero, in the order of the census."""
+    """Hold `Counted.keyed` shards with their nodes numbered from zero, as the census has them."""
     book = call(make_codebook, held, census.checksums)
     return engine.hold([call(encode, shard, book) for shard in shards])
 

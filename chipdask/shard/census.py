@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chipdask.engine.sorting import sort_integers
+from chipdask.engine.sorting import DENSE, distinct
 from chipdask.errors import InputError
 from chipdask.shard import key_kernels
 from chipdask.shard.layout import Shard
 
 SAMPLED_TIMES = 4096
-DENSE = 8
-"""Keys whose range is at most this many times their number are looked up by value."""
 _CHANGED = (
     "The input changed during the run: a part of it that was read again held other events. "
     "Run again when nothing is writing to it."
@@ -44,8 +42,8 @@ class Census:
 def take_census(shard: Shard, repeats: int, resolution: float, two_sided: bool = False) -> Census:
     time, sides = shard.time, [shard.low, shard.high]
     return Census(
-        _distinct(sides[:1] if two_sided else sides),
-        _distinct([shard.high if two_sided else shard.high[:0]]),
+        distinct(sides[:1] if two_sided else sides),
+        distinct([shard.high if two_sided else shard.high[:0]]),
         len(time),
         int(shard.count.sum(dtype=np.int64)) if len(shard.count) else len(time),
         len(shard.low),
@@ -60,8 +58,8 @@ def take_census(shard: Shard, repeats: int, resolution: float, two_sided: bool =
 
 def merge_censuses(parts: list[Census]) -> Census:
     return Census(
-        _distinct([part.nodes for part in parts]),
-        _distinct([part.receivers for part in parts]),
+        distinct([part.nodes for part in parts]),
+        distinct([part.receivers for part in parts]),
         sum(part.n_rows for part in parts),
         sum(part.n_events for part in parts),
         sum(part.n_pairs for part in parts),
@@ -72,22 +70,6 @@ def merge_censuses(parts: list[Census]) -> Census:
         _thin(np.concatenate([part.times for part in parts])),
         frozenset().union(*(part.checksums for part in parts)),
     )
-
-
-def _distinct(parts: list[np.ndarray]) -> np.ndarray:
-    """As `np.unique` of them all, but several times as fast."""
-    kind, parts = np.result_type(*parts), [part for part in parts if len(part)]
-    if not parts:
-        return np.empty(0, kind)
-    least = min(int(part.min()) for part in parts)
-    span = max(int(part.max()) for part in parts) - least + 1
-    if span <= DENSE * sum(map(len, parts)):
-        seen = np.zeros(span, bool)
-        for part in parts:
-            key_kernels.mark(part, least, seen)
-        return (np.flatnonzero(seen) + least).astype(kind)
-    values = sort_integers(parts)
-    return values[np.append(True, values[1:] != values[:-1])].astype(kind, copy=False)
 
 
 def _thin(times: np.ndarray) -> np.ndarray:

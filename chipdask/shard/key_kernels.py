@@ -77,13 +77,6 @@ def distinct_hashed(
 
 
 @kernel
-def mark(keys: np.ndarray, least: int, seen: np.ndarray) -> None:
-    for row in range(len(keys)):
-        prefetch(seen, keys[_U(min(row + 16, len(keys) - 1))] - least)
-        seen[_U(keys[row] - least)] = True
-
-
-@kernel
 def take_ranks(values: np.ndarray, least: int, table: np.ndarray) -> np.ndarray:
     """`table[values - least]`, or -1 outside the table."""
     ranks = np.empty(len(values), np.int32)

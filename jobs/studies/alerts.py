@@ -1,6 +1,6 @@
 """How often alerts are false, and how often they find an incident, replaying logs night by night.
 
-    python -m jobs.studies.alerts --data FOLDER [--log NAME] [--quick] [--json]
+    python -m jobs.studies.alerts --data FOLDER [--log NAME] [--incident NAME] [--trials N]
 
 Each log is scored with the default settings, by an adaptive model that was fitted before its first
 night. Columns that begin with z are those of a rolling z-score of daily counts.
@@ -101,12 +101,12 @@ def false_alarms(result: Result, nights: list[Night]) -> Row:
     return {**table.drop(columns="weekday").median(), **worst}
 
 
-def planted(result: Result, nights: list[Night], n_trials: int) -> Iterator[Row]:
+def planted(result: Result, nights: list[Night], n_trials: int, only: str | None) -> Iterator[Row]:
     """How often each incident is in the top ten, of all and of the clear ones, which are not thin.
     Nights under half the median's events are left out, as a weekend's silence is no incident."""
     totals = np.array([night.today.sum() for night in nights])
     working = [night for night, n in zip(nights, totals, strict=True) if n > np.median(totals) / 2]
-    for plant in INCIDENTS:
+    for plant in (x for x in INCIDENTS if only in (None, x.__name__)):
         rng, rows = np.random.default_rng(0), []
         for trial in range(n_trials):
             night = working[trial * len(working) // n_trials]
@@ -153,8 +153,15 @@ def clean_nights(n_logs: int, n_nights: int, model: str) -> Iterator[Row]:
         yield {"direction": direction, "nights": len(table), **shares}
 
 
-def run_study(data: Path | None, logs: tuple[str, ...], quick: bool, model: str) -> dict[str, Any]:
-    n_nights, n_trials = (7, 5) if quick else (21, 20)
+def run_study(
+    data: Path | None,
+    logs: tuple[str, ...],
+    quick: bool,
+    model: str,
+    incident: str | None,
+    trials: int | None,
+) -> dict[str, Any]:
+    n_nights, n_trials = (7, trials or 5) if quick else (21, trials or 20)
     tables: dict[str, list[Row]] = {}
     if not logs:
         tables["clean nights"] = list(clean_nights(1 if quick else 3, n_nights, model))
@@ -163,20 +170,23 @@ def run_study(data: Path | None, logs: tuple[str, ...], quick: bool, model: str)
         result, nights = replayed(frame, frame["time"].quantile(WEEKS[: n_nights // 7]), 7, model)
         row = {"log": name}
         tables.setdefault("false alarms", []).append(row | false_alarms(result, nights))
-        tables.setdefault("planted", []).extend(row | x for x in planted(result, nights, n_trials))
+        rows = planted(result, nights, n_trials, incident)
+        tables.setdefault("planted", []).extend(row | x for x in rows)
     return tables
 
 
 @click.command(help=__doc__)
 @data_option
 @click.option("--log", "logs", multiple=True, type=click.Choice(list(TIMED)), help="Only this log.")
+@click.option("--incident", type=click.Choice([x.__name__ for x in INCIDENTS]), help="Only this.")
+@click.option("--trials", type=click.IntRange(min=1), help="Of each incident, in place of 20.")
 @click.option("--model", default="adaptive", show_default=True)
 @click.option("--quick", is_flag=True, help="One week of one simulated and one public log.")
 @click.option("--json", "as_json", is_flag=True, help="Print the tables as JSON.")
-def main(data: Path | None, logs: tuple[str, ...], model: str, quick: bool, as_json: bool) -> None:
+def main(as_json: bool, **options: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        tables = run_study(data, logs, quick, model)
+        tables = run_study(**options)
     if as_json:
         click.echo(json.dumps(tables, indent=2))
         return

@@ -95,6 +95,16 @@ def test_the_demo_recovers_its_truth(tmp_path):
     assert "Against the truth" in run("demo", "--out", tmp_path, "--overwrite").stdout
 
 
+@pytest.mark.parametrize("error, said", [(MemoryError, "out of memory"), (TimeoutError, "Timeout")])
+def test_an_error_without_words_is_named(error, said, monkeypatch):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr("chipdask.read.read_events", fail)
+    done = run("fit", "log.csv", "--out", "result")
+    assert done.exit_code == 1 and said in done.stderr
+
+
 def test_help_imports_nothing_heavy():
     script = f"""
 import sys

@@ -56,6 +56,25 @@ def test_a_local_cluster_is_private_and_single_threaded_and_leaves_nothing(tmp_p
     assert dict(os.environ) == environment
 
 
+def test_a_worker_that_is_slow_to_die_does_not_fail_finished_work(monkeypatch):
+    import asyncio
+
+    from distributed.process import AsyncProcess
+
+    join = AsyncProcess.join
+
+    async def slowly(self, timeout=None):
+        if timeout is not None and self.is_alive():
+            raise TimeoutError
+        await asyncio.sleep(0.2)
+        await join(self)
+
+    monkeypatch.setattr(AsyncProcess, "join", slowly)
+    with connect(workers=1) as client:
+        (worker,) = map(psutil.Process, client.run(os.getpid).values())
+    assert not is_running(worker)
+
+
 def test_a_task_that_keeps_killing_workers_is_explained():
     with pytest.raises(ChipdaskError, match="memory_limit"), connect(workers=1) as client:
         client.submit(os._exit, 1).result()

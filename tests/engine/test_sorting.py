@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from chipdask.engine.sorting import sort_integers
+from chipdask.engine.sorting import distinct, sort_integers
 
 
 @pytest.mark.parametrize("dtype", [np.uint32, np.int32, np.int64])
@@ -28,3 +28,11 @@ def test_many_values_of_which_half_share_their_highest_digit(bits):
     values = np.random.default_rng(0).integers(2**bits, size=200_000)
     values[::2] >>= bits // 2
     np.testing.assert_array_equal(sort_integers(np.array_split(values, 3)), np.sort(values))
+
+
+@pytest.mark.parametrize("dtype", [np.uint32, np.int64])
+@pytest.mark.parametrize("step", [1, 1000])
+def test_distinct_values_whether_dense_or_not(dtype, step):
+    values = (np.random.default_rng(0).integers(500, 900, 300) * step).astype(dtype)
+    found = distinct([values[:100], values[:0], values[100:]])
+    np.testing.assert_array_equal(found, np.unique(values), strict=True)

@@ -24,19 +24,17 @@ def attribute(
     """
     n_terms, ways = len(spans), len(parts) // max(len(count), 1)
     rates, opening, choice = np.empty(len(count)), np.empty((2, n_terms)), np.ones((2, n_terms))
-    products = np.empty((2, len(weights)))
+    owed[:] = 0
     for event in range(len(count)):
         rate = 1e-300
         for way in range(ways):
             row = ways * event + way
-            for column in range(len(weights)):
-                products[way, column] = values[row, column] * weights[column]
             for term in range(n_terms):
                 first, second = 0.0, 0.0
                 for column in range(np.uint64(spans[term, 0]), np.uint64(spans[term, 1])):
-                    first += products[way, column]
+                    first += values[row, column] * weights[column]
                 for column in range(np.uint64(spans[term, 1]), np.uint64(spans[term, 2])):
-                    second += products[way, column]
+                    second += values[row, column] * weights[column]
                 opening[way, term] = first * factors[row, term]
                 choice[way, term] = second if spans[term, 2] > spans[term, 1] else 1.0
                 rate += opening[way, term] * choice[way, term]
@@ -50,7 +48,8 @@ def attribute(
                     each * opening[way, term],
                 )
                 for column in range(np.uint64(spans[term, 0]), np.uint64(spans[term, 1])):
-                    owed[column] += first * products[way, column]
+                    owed[column] += first * values[row, column]
                 for column in range(np.uint64(spans[term, 1]), np.uint64(spans[term, 2])):
-                    owed[column] += say[event] * second * products[way, column]
+                    owed[column] += say[event] * second * values[row, column]
+    owed *= weights
     return rates
