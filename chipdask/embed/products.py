@@ -16,8 +16,11 @@ from chipdask.engine import Step, call
 from chipdask.matrix import CountMatrix, Tile
 from chipdask.matrix.kernels import next_columns
 
-PANEL_BYTES = 2**27
-"""Two million nodes at the narrowest width. Each further panel costs a pass over all rows."""
+PANEL_BYTES, PANEL_SHARE = 2**29, 0.1
+"""A panel has at most eight million nodes at the narrowest width, and this share of a slot's
+memory. Each further panel costs a pass over all rows."""
+COPIED_BYTES = 2**26
+"""Workers get the chunks of a factor this small sooner than a joined copy made by another."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,11 @@ def times(
     matrix, engine = operator.matrix, operator.matrix.engine
     earlier: Sequence[Step | None] = before or [None for _ in factor]
     ends = list(zip(operator.mass, earlier, strict=True))
-    panels = _panels(matrix.first_rows, PANEL_BYTES // (width * weights.itemsize))
+    row_bytes, room = width * weights.itemsize, min(PANEL_BYTES, PANEL_SHARE * engine.memory)
+    panels = _panels(matrix.first_rows, int(room) // row_bytes)
     if len(panels) == 1:
-        # Threads can share one copy. Workers get the chunks sooner than a copy made by another.
-        whole = factor if engine.client else [call(_joined, factor)]
+        by_each = engine.client and matrix.n_nodes * row_bytes <= COPIED_BYTES
+        whole = factor if by_each else [call(_joined, factor)]
         given = (weights, operator.diagonal, whole, gain)
         return [call(_product, t, *given, *end) for t, end in zip(matrix.tiles, ends, strict=True)]
 

@@ -28,6 +28,8 @@ class Engine:
     """How many tasks run at once."""
     custom: Any = None
     """The user's own executor or `get` function, to use in place of threads."""
+    memory: float = float("inf")
+    """The bytes that each slot can count on."""
 
     @classmethod
     def current(cls) -> "Engine":
@@ -48,9 +50,11 @@ class Engine:
                 with suppress(ValueError):
                     setting = distributed.get_client()
             if isinstance(setting, distributed.Client):
-                from chipdask.engine.workers import count_threads
+                from chipdask.engine.workers import count_threads, memory_per_thread
 
-                return cls(setting, max(1, count_threads(setting)))
+                return cls(
+                    setting, max(1, count_threads(setting)), None, memory_per_thread(setting)
+                )
         if setting in ("sync", "synchronous", "single-threaded"):
             return cls(None, 1)
         if setting in ("processes", "multiprocessing"):

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from contextlib import suppress
+from math import inf
 from typing import Any, NoReturn
 from weakref import WeakSet
 
@@ -16,6 +17,8 @@ from chipdask.errors import ChipdaskError
 REPLACEMENT_SECONDS = 300
 """How long to go without any worker: enough for a container or a cloud machine to come back."""
 WATCH_SECONDS = 1.0
+UNSEEN_MEMORY = 2**30
+"""What a thread is taken to have while a cluster has no worker to ask: the least that is advised."""
 
 # Sent as text for `eval`: a function of ours could not be unpickled where chipdask is missing.
 _ASK_VERSION = (
@@ -34,6 +37,12 @@ def count_threads(client: Client) -> int:
     if threads:
         _had_workers.add(client)
     return threads
+
+
+def memory_per_thread(client: Client) -> float:
+    """Bytes, on the worker that has least. Infinite if none has a limit."""
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    return min(((w["memory_limit"] or inf) / w["nthreads"] for w in workers), default=UNSEEN_MEMORY)
 
 
 def check_workers(client: Client) -> None:

@@ -45,7 +45,7 @@ def test_a_local_cluster_is_private_and_single_threaded_and_leaves_nothing(tmp_p
     environment, before = dict(os.environ), listening()
     with connect(workers=2, memory_limit="1GB") as client:
         assert distributed.default_client() is client
-        assert list(client.nthreads().values()) == [1, 1]
+        assert list(client.nthreads().values()) == [1, 1] and Engine.current().memory == 1e9
         assert list(client.run(threads).values()) == [{1}, {1}]
         assert {address.ip for address in listening() - before} == {"127.0.0.1"}
         workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]

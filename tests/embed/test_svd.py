@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,11 +91,17 @@ def test_outliers_are_the_negative_eigenvalues_of_the_bethe_hessian(mu):
 
 
 @pytest.mark.parametrize("view", ["presence", "count"])
-def test_panels_give_the_same_vectors_and_no_task_sees_a_whole_factor(monkeypatch, view):
+@pytest.mark.parametrize("small_workers", [False, True])
+def test_panels_give_the_same_vectors_and_no_task_sees_a_whole_factor(
+    monkeypatch, view, small_workers
+):
     matrix = tiled(sharded(random_frame(0, n_nodes=900, n_events=9000)), 6)
     whole = Views(matrix, seed=0).leading(view, 3).svd
     heights, multiply = [], products.kernels.multiply
-    monkeypatch.setattr(products, "PANEL_BYTES", 400 * 64)
+    if small_workers:
+        matrix = replace(matrix, engine=replace(matrix.engine, memory=4000 * 64))
+    else:
+        monkeypatch.setattr(products, "PANEL_BYTES", 400 * 64)
     monkeypatch.setattr(
         products.kernels, "multiply", lambda *args: heights.append(len(args[4])) or multiply(*args)
     )
