@@ -74,21 +74,12 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
             products = _safe_degree(operator, np.array([1 / operator.noise]), np.array([n**-0.5]))
             # In a large log they seldom pass 1/2, and a check costs as much as two more degrees.
             products += 2 * (goal.content and products < 6)
-            first = times(operator, operator.weights, factor, width, 1 / operator.noise)
-            factor = _chebyshev(operator, factor, first, width, range(1, products), operator.noise)
+            terms = [factor, times(operator, operator.weights, factor, width, 1 / operator.noise)]
+            del factor
+            factor = _chebyshev(operator, terms, width, range(1, products), operator.noise)
 
     while True:
-        image = times(operator, operator.weights, factor, width)
-        grams = [call(factors.grams, *row) for row in zip(mass, factor, image, strict=True)]
-        turn = call(factors.rayleigh_ritz, total(grams), min(n, width))
-        right = [call(factors.rotate, chunk, turn) for chunk in factor]
-        left = [call(factors.rotate, chunk, turn) for chunk in image]
-        back = times(operator, operator.transposed, left, width)
-        misses = [
-            call(factors.residuals, *row, turn) for row in zip(mass, back, right, strict=True)
-        ]
-        held, (rotation, miss) = matrix.engine.run([*right, *left, *back], [turn, total(misses)])
-        right, left, back = (held[i * len(rows) : (i + 1) * len(rows)] for i in range(3))
+        (right, left, back), rotation, miss = _check(operator, factor, width)
         products += 2
 
         values = rotation.values
@@ -116,14 +107,34 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         degree = _safe_degree(operator, values / cutoff, residual)
         degree = max(2, min(degree, 2 * int(np.ceil(needed / 2)), goal.most_products - products))
         # The check has already paid for the filter's first two products.
-        first = [call(factors.combine, 1 / cutoff, chunk) for chunk in left]
-        second = [
-            call(factors.combine, 2 / cutoff**2, image, -1.0, chunk)
-            for image, chunk in zip(back, right, strict=True)
+        terms = [
+            [call(factors.combine, 1 / cutoff, chunk) for chunk in left],
+            [
+                call(factors.combine, 2 / cutoff**2, image, -1.0, chunk)
+                for image, chunk in zip(back, right, strict=True)
+            ],
         ]
-        factor = _chebyshev(operator, first, second, width, range(2, degree), cutoff)
+        del factor, right, left, back  # The workers need the room.
+        factor = _chebyshev(operator, terms, width, range(2, degree), cutoff)
         products += degree - 2
     return Decomposition(values[:n], right, left, bool(converged), products)
+
+
+def _check(
+    operator: Operator, factor: list[Step], width: int
+) -> tuple[list[list[Step]], factors.Rotation, np.ndarray]:
+    """The right vectors in a factor's span, their image and its image; then their values, and their
+    squared residuals."""
+    matrix, mass = operator.matrix, operator.mass
+    image = times(operator, operator.weights, factor, width)
+    grams = [call(factors.grams, *row) for row in zip(mass, factor, image, strict=True)]
+    turn = call(factors.rayleigh_ritz, total(grams), min(matrix.n_nodes, width))
+    right = [call(factors.rotate, chunk, turn) for chunk in factor]
+    left = [call(factors.rotate, chunk, turn) for chunk in image]
+    back = times(operator, operator.transposed, left, width)
+    misses = [call(factors.residuals, *row, turn) for row in zip(mass, back, right, strict=True)]
+    held, (rotation, miss) = matrix.engine.run([*right, *left, *back], [turn, total(misses)])
+    return [held[i : i + len(mass)] for i in range(0, len(held), len(mass))], rotation, miss
 
 
 def _safe_degree(operator: Operator, ratios: np.ndarray, residual: np.ndarray) -> int:
@@ -139,15 +150,14 @@ def _safe_degree(operator: Operator, ratios: np.ndarray, residual: np.ndarray) -
 
 
 def _chebyshev(
-    operator: Operator,
-    before: list[Step],
-    last: list[Step],
-    width: int,
-    steps: range,
-    cutoff: float,
+    operator: Operator, terms: list[list[Step]], width: int, steps: range, cutoff: float
 ) -> list[Step]:
-    """Carry the three-term recurrence on over these degrees, with A and A' in turn."""
+    """Carry the three-term recurrence on over these degrees, with A and A' in turn.
+
+    `terms` has the last two and is used up, so that the workers can drop each in its turn.
+    """
     for step in steps:
         weights = operator.transposed if step % 2 else operator.weights
-        before, last = last, times(operator, weights, last, width, 2 / cutoff, before)
-    return last
+        terms[:] = terms[1], times(operator, weights, terms[1], width, 2 / cutoff, terms[0])
+    del terms[0]
+    return terms.pop()

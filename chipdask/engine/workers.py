@@ -18,7 +18,7 @@ REPLACEMENT_SECONDS = 300
 """How long to go without any worker: enough for a container or a cloud machine to come back."""
 WATCH_SECONDS = 1.0
 UNSEEN_MEMORY = 2**30
-"""What a thread is taken to have while a cluster has no worker to ask: the least that is advised."""
+"""What a thread is taken to have while a cluster has no worker to ask."""
 
 # Sent as text for `eval`: a function of ours could not be unpickled where chipdask is missing.
 _ASK_VERSION = (
