@@ -108,7 +108,8 @@ def _command(arguments: list[str], cores: int = 0, checkout: Path = ROOT) -> Run
             stdout=subprocess.DEVNULL,
             stderr=errors,
             cwd=checkout,
-            env={**os.environ, "PYTHONPATH": str(checkout.resolve())},
+            # An installed package has its bytecode.
+            env=os.environ | {"PYTHONPATH": str(checkout.resolve()), "PYTHONDONTWRITEBYTECODE": ""},
         )
         if cores:
             client = psutil.Process(process.pid)
