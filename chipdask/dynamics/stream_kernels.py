@@ -48,9 +48,9 @@ def choose_runs(
             filled = replies | (bounds[run + _U(1)] > bounds[run])
             taken[run] = (lot < fraction[_U(row[run])]) & filled
     found = _U(0)
-    for run in range(len(row)):
-        step, own = taken[run], row[run]
-        runs[found], block_pair[found] = run, own
+    for number in range(len(row)):
+        step, own = taken[number], row[number]
+        runs[found], block_pair[found] = number, own
         found += _U(step)
     sizes = np.zeros(len(fraction), np.int64)
     for index in range(found):
