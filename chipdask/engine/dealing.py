@@ -3,7 +3,7 @@
 Many virtual machines forbid a load to pass an earlier store whose address is still unknown (the
 guard against speculative store bypass). A loop that works out where to store, and then stores, runs
 one round at a time there. So hot loops find their keys in a loop of their own, and these take four
-keys a round. That is three times as fast there, and no slower elsewhere.
+keys a round. On such a machine that is two to three times as fast.
 """
 
 import numpy as np
