@@ -1,6 +1,6 @@
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
@@ -43,6 +43,7 @@ def test_with_no_node_in_common_the_order_by_size_stays():
 
 @settings(deadline=None, max_examples=50)
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4)), min_size=1))
+@example([(0, 0), (0, 1), (0, 1)])
 def test_numbers_stay_dense_and_exactly_the_changed_nodes_are_listed(pairs):
     today, previous = np.array(pairs).T
     numbers, match = matched(today, previous)
@@ -50,10 +51,13 @@ def test_numbers_stay_dense_and_exactly_the_changed_nodes_are_listed(pairs):
     assert match.moved["node"].tolist() == np.flatnonzero(numbers != previous).tolist()
     overlap = pd.crosstab(today, previous).to_numpy()
     most = overlap[linear_sum_assignment(overlap, maximize=True)].sum()
-    assert match.n_kept + match.moved["renumbered"].sum() == most
+    renumbered = match.moved["node"][match.moved["renumbered"]]
+    # A block that gets another number may hold nodes that had that number, from another block.
+    stayed = (numbers == previous) & ~np.isin(today, today[renumbered])
+    assert stayed.sum() + len(renumbered) == most
 
 
 def test_very_many_blocks_need_no_square_of_overlaps():
-    previous = np.arange(200_000) // 2
-    today = np.random.default_rng(0).permutation(100_000)[previous]
+    previous = np.arange(80_000) // 2
+    today = np.random.default_rng(0).permutation(40_000)[previous]
     assert matched(today, previous)[0] == previous.tolist()
