@@ -6,6 +6,9 @@ peer-to-peer shuffle, which holds back a quick sender and starts again after a w
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
+from math import ceil
+from operator import getitem
 
 import numpy as np
 
@@ -13,15 +16,34 @@ from chipdask.engine.graph import Step, call
 from chipdask.engine.parcels import Parcels
 from chipdask.engine.running import Engine
 
+WAVES = 4
+"""On threads, a source's records are freed in so many parts, as their destinations are done."""
+
 
 def exchange(engine: Engine, sources: Sequence[Step], n_destinations: int) -> list[Step]:
     """For each destination, the list of its record arrays (read-only), in the sources' order."""
-    if engine.client is None or n_destinations == 1 or len(sources) == 1:
+    if n_destinations == 1 or len(sources) == 1:
         return [call(_pick, list(sources), d) for d in range(n_destinations)]
+    if engine.client is None:
+        return _in_waves(sources, n_destinations, engine.slots)
 
     from chipdask.engine.dask_internals import shuffle
 
     return shuffle(sources, n_destinations)
+
+
+def _in_waves(sources: Sequence[Step], n_destinations: int, slots: int) -> list[Step]:
+    size = max(ceil(n_destinations / WAVES), slots)
+    spans = list(pairwise([*range(0, n_destinations, size), n_destinations]))
+    divided, arrivals = [call(_divide, source, spans) for source in sources], []
+    for number, (first, stop) in enumerate(spans):
+        wave = [call(getitem, parts, number) for parts in divided]
+        arrivals += [call(_pick, wave, d) for d in range(stop - first)]
+    return arrivals
+
+
+def _divide(parcels: Parcels, spans: list[tuple[int, int]]) -> list[Parcels]:
+    return [parcels] if len(spans) == 1 else [parcels.for_range(*span).apart() for span in spans]
 
 
 def _pick(sources: list[Parcels], destination: int) -> list[np.ndarray]:

@@ -1,8 +1,10 @@
 """Records on their way through an exchange, and where a worker keeps those that have arrived."""
 
 import errno
+import mmap
 import shutil
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from chipdask.errors import ChipdaskError
 
+HUGE_PAGE = 2**21
 SPILLING_SHARE = 0.25
 """Once records go to disk anyway, the share of the budget that gathers them into large writes."""
 
@@ -36,6 +39,17 @@ class Parcels:
         """The records of some destinations, which are then numbered from zero."""
         bounds = self.bounds[first : stop + 1]
         return Parcels(self.records[bounds[0] : bounds[-1]], bounds - bounds[0])
+
+    def apart(self) -> "Parcels":
+        """A copy in memory that the system gets back when it is dropped, as the heap's may not."""
+        if self.records.nbytes < HUGE_PAGE:
+            return Parcels(self.records.copy(), self.bounds)
+        memory = mmap.mmap(-1, self.records.nbytes, access=mmap.ACCESS_COPY)
+        with suppress(AttributeError, OSError):
+            memory.madvise(mmap.MADV_HUGEPAGE)
+        records = np.frombuffer(memory, np.int64).reshape(self.records.shape)
+        records[:] = self.records
+        return Parcels(records, self.bounds)
 
 
 class Inbox:

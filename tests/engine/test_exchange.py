@@ -1,4 +1,5 @@
 import errno
+import weakref
 from collections import Counter
 from pathlib import Path
 
@@ -111,3 +112,22 @@ def test_a_worker_that_joins_during_the_shuffle_gets_its_share(cluster_of, monke
     holders = client.who_has([step.tasks[step.key] for step in held])
     assert list(Counter(workers[0] for workers in holders.values()).values()) == [4, 4]
     assert_delivered(engine.fetch_all(held), 3)
+
+
+def test_threads_free_a_wave_of_records_before_the_last_is_used(monkeypatch):
+    monkeypatch.setattr(parcels, "HUGE_PAGE", 4096)
+    waves, apart = [], Parcels.apart
+
+    def watched(self):
+        waves.append(weakref.ref(wave := apart(self)))
+        return wave
+
+    def use(runs):
+        return [run.copy() for run in runs], sum(wave() is not None for wave in waves)
+
+    monkeypatch.setattr(Parcels, "apart", watched)
+    engine, sources = Engine(None, 1), [call(drawn, source, 16) for source in range(3)]
+    used = engine.fetch_all([call(use, runs) for runs in exchange(engine, sources, 16)])
+    arrived, alive = zip(*used, strict=True)
+    assert_delivered(arrived, 3)
+    assert min(alive) <= len(waves) / 4
