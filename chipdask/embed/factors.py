@@ -25,6 +25,8 @@ class Rotation:
     mixing: np.ndarray
     rank: int
     """How many columns are left: the others had become copies of these, and are now zero."""
+    leaks: np.ndarray
+    """The square of the part of each vector's image that lies outside the factor's span."""
 
 
 def random_rows(tile: Tile, mass: np.ndarray, width: int, seed: int) -> np.ndarray:
@@ -46,22 +48,22 @@ def identity_rows(tile: Tile, mass: np.ndarray, width: int) -> np.ndarray:
     return np.eye(tile.n_rows, width, tile.first, mass.dtype) / np.sqrt(mass)[:, None]
 
 
-def grams(mass: np.ndarray, *factors: np.ndarray) -> np.ndarray:
-    """Each factor's Gram matrix, in double precision."""
+def grams(mass: np.ndarray, factor: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """The factor times itself, the image times itself, and the one times the other, in double
+    precision."""
     root = np.sqrt(mass, dtype=np.float64)[:, None]
-    sums = np.zeros((len(factors), factors[0].shape[1], factors[0].shape[1]))
+    sums = np.zeros((3, factor.shape[1], factor.shape[1]))
     for first in range(0, len(mass), GRAM_ROWS):
         rows = slice(first, first + GRAM_ROWS)
-        for gram, factor in zip(sums, factors, strict=True):
-            weighted = factor[rows] * root[rows]
-            gram += weighted.T @ weighted
+        x, y = factor[rows] * root[rows], image[rows] * root[rows]
+        sums += x.T @ x, y.T @ y, x.T @ y
     return sums
 
 
 def rayleigh_ritz(sums: np.ndarray, rank: int) -> Rotation:
-    """Re-orthogonalise a factor and align it with the singular vectors, from `grams` of the
-    factor and of its image. Only the first `rank` columns are in use."""
-    gram, image = sums[:, :rank, :rank]
+    """Re-orthogonalise a factor and align it with the singular vectors, from its `grams`. Only the
+    first `rank` columns are in use."""
+    gram, image, _ = sums[:, :rank, :rank]
     scale = 1 / np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
     spread, axes = np.linalg.eigh(gram * scale * scale[:, None])
     sound = spread > SOUND
@@ -70,7 +72,8 @@ def rayleigh_ritz(sums: np.ndarray, rank: int) -> Rotation:
     values, mixing = np.zeros(len(sums[0])), np.zeros_like(sums[0])
     values[: len(squares)] = np.sqrt(np.maximum(squares[::-1], 0))
     mixing[:rank, : len(squares)] = whiten @ turn[:, ::-1]
-    return Rotation(values, mixing, len(squares))
+    within = ((mixing.T @ sums[2] @ mixing) ** 2).sum(axis=0)
+    return Rotation(values, mixing, len(squares), np.maximum(values**2 - within, 0))
 
 
 def rotate(factor: np.ndarray, rotation: Rotation) -> np.ndarray:
@@ -78,10 +81,10 @@ def rotate(factor: np.ndarray, rotation: Rotation) -> np.ndarray:
 
 
 def residuals(
-    mass: np.ndarray, image: np.ndarray, right: np.ndarray, rotation: Rotation
+    mass: np.ndarray, image: np.ndarray, right: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """This tile's part of |A'A v - sigma^2 v|^2 for each vector."""
-    return kernels.squared_residuals(image, right, rotation.values**2, mass)
+    return kernels.squared_residuals(image, right, values**2, mass)
 
 
 def combine(a: float, x: np.ndarray, b: float = 0.0, y: np.ndarray | None = None) -> np.ndarray:

@@ -37,7 +37,8 @@ class Goal:
     """Whether to stop, however rough the vectors, once more than are wanted are above it."""
     content: bool = False
     """Whether to wait for no more to rise once two have, and to take vectors that stand far above
-    the noise at `LENIENCE` times the tolerance."""
+    the noise at `LENIENCE` times the tolerance. The residuals are then bounded and not measured,
+    which saves a product, so the operator must equal its transpose up to the sign."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,14 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
             factor = _chebyshev(operator, terms, width, range(1, products), operator.noise)
 
     while True:
-        (right, left, back), rotation, miss = _check(operator, factor, width)
-        products += 2
+        right, left, rotation = _rotated(operator, factor, width)
+        del factor
+        values, products = rotation.values, products + 2  # The second may wait until it is needed.
+        if goal.content:
+            back, miss = [], rotation.leaks * (values + np.maximum(values[-1], operator.noise)) ** 2
+        else:
+            back, miss = _residuals(operator, right, left, rotation)
 
-        values = rotation.values
         # Values that rounding cannot tell from zero have no vector to converge to.
         floor = values[0] ** 2 * 100 * np.finfo(operator.weights.dtype).eps / goal.tolerance
         residual = np.sqrt(miss) / np.maximum(values**2, max(floor, np.finfo(float).tiny))
@@ -106,7 +111,8 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         needed = max(np.log(4 * max(worst, 1)) / speed, patience - products)
         degree = _safe_degree(operator, values / cutoff, residual)
         degree = max(2, min(degree, 2 * int(np.ceil(needed / 2)), goal.most_products - products))
-        # The check has already paid for the filter's first two products.
+        # The check has already paid for the filter's first products.
+        back = back or times(operator, operator.transposed, left, width)
         terms = [
             [call(factors.combine, 1 / cutoff, chunk) for chunk in left],
             [
@@ -114,27 +120,34 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
                 for image, chunk in zip(back, right, strict=True)
             ],
         ]
-        del factor, right, left, back  # The workers need the room.
+        del right, left, back  # The workers need the room.
         factor = _chebyshev(operator, terms, width, range(2, degree), cutoff)
         products += degree - 2
     return Decomposition(values[:n], right, left, bool(converged), products)
 
 
-def _check(
+def _rotated(
     operator: Operator, factor: list[Step], width: int
-) -> tuple[list[list[Step]], factors.Rotation, np.ndarray]:
-    """The right vectors in a factor's span, their image and its image; then their values, and their
-    squared residuals."""
-    matrix, mass = operator.matrix, operator.mass
+) -> tuple[list[Step], list[Step], factors.Rotation]:
+    """The right vectors in a factor's span, their image, and their values."""
+    matrix = operator.matrix
     image = times(operator, operator.weights, factor, width)
-    grams = [call(factors.grams, *row) for row in zip(mass, factor, image, strict=True)]
+    grams = [call(factors.grams, *row) for row in zip(operator.mass, factor, image, strict=True)]
     turn = call(factors.rayleigh_ritz, total(grams), min(matrix.n_nodes, width))
-    right = [call(factors.rotate, chunk, turn) for chunk in factor]
-    left = [call(factors.rotate, chunk, turn) for chunk in image]
-    back = times(operator, operator.transposed, left, width)
-    misses = [call(factors.residuals, *row, turn) for row in zip(mass, back, right, strict=True)]
-    held, (rotation, miss) = matrix.engine.run([*right, *left, *back], [turn, total(misses)])
-    return [held[i : i + len(mass)] for i in range(0, len(held), len(mass))], rotation, miss
+    turned = [call(factors.rotate, chunk, turn) for chunk in (*factor, *image)]
+    held, (rotation,) = matrix.engine.run(turned, [turn])
+    return held[: len(factor)], held[len(factor) :], rotation
+
+
+def _residuals(
+    operator: Operator, right: list[Step], left: list[Step], rotation: factors.Rotation
+) -> tuple[list[Step], np.ndarray]:
+    """The image of `left` under the transpose, and each vector's squared residual."""
+    back = times(operator, operator.transposed, left, len(rotation.values))
+    rows = zip(operator.mass, back, right, strict=True)
+    misses = [call(factors.residuals, *row, rotation.values) for row in rows]
+    back, (miss,) = operator.matrix.engine.run(back, [total(misses)])
+    return back, miss
 
 
 def _safe_degree(operator: Operator, ratios: np.ndarray, residual: np.ndarray) -> int:

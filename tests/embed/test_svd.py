@@ -109,3 +109,20 @@ def test_panels_give_the_same_vectors_and_no_task_sees_a_whole_factor(
     assert 0 < max(heights) <= 400
     np.testing.assert_array_equal(in_panels.values, whole.values)
     np.testing.assert_array_equal(*(vectors(matrix, svd.right, 3) for svd in (whole, in_panels)))
+
+
+@pytest.mark.parametrize("view", ["presence", "direction"])
+def test_a_large_logs_residuals_are_within_the_tolerance_though_not_measured(monkeypatch, view):
+    monkeypatch.setattr(spectra, "SMALL_MATRIX", 0)
+    monkeypatch.setattr("chipdask.embed.svd.LENIENCE", 1)
+    rng = np.random.default_rng(0)
+    sender = rng.integers(3000, size=90_000)
+    receiver = 3 * rng.integers(1000, size=len(sender)) + (sender + 1) % 3
+    frame = pd.DataFrame({"sender": sender, "receiver": receiver, "time": rng.random(len(sender))})
+    matrix, operators, solve = tiled(sharded(frame), 3), [], spectra.truncated_svd
+    monkeypatch.setattr(spectra, "truncated_svd", lambda *a: operators.append(a[0]) or solve(*a))
+    found = spectra.regular_spectrum(matrix, view, 2, seed=0).svd
+    mass = np.concatenate(matrix.engine.fetch_all(operators[0].mass))[:, None]
+    back = products.times(operators[0], operators[0].transposed, found.left, 16)
+    miss = vectors(matrix, back, 2) / found.values[:2] ** 2 - vectors(matrix, found.right, 2)
+    assert found.converged and np.sqrt((mass * miss**2).sum(axis=0)).max() < 0.03
