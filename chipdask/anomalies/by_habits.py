@@ -11,6 +11,7 @@ from chipdask.anomalies.habit import REPLAYED_ROWS, Exposure, Habit, evenly
 from chipdask.anomalies.habit_kernels import FEWEST_ACTIVE
 from chipdask.anomalies.level import Level, whole_log
 from chipdask.anomalies.ranking import (
+    DORMANT_PARTNERS,
     EVENTS,
     FEW_SENT,
     NEW_PARTNERS,
@@ -30,6 +31,10 @@ MOST_RARITY = 2.0
 FAMILIAR_WORTH = 8.0
 """The events that a familiar partner counts as. Familiarity varies far less than a Poisson count,
 and a fitted law can only be wider than that. At this scale the law is free to fit."""
+DORMANT_WORTH = 2.0
+"""What a stranger counts as who has long had no events. In every public log, real first contacts go
+to those who are about, so a few to the dormant say more than as many to anyone."""
+OF_STRANGERS = (NEW_PARTNERS, DORMANT_PARTNERS)
 
 
 @dataclass(frozen=True)
@@ -129,30 +134,32 @@ def _rank_nodes(
     nodes: Nodes, tallies: np.ndarray, events: np.ndarray, volume: _Volume, top: int
 ) -> Ranking:
     windows, level = volume.shortfall.windows, volume.level
-    reasons = [NEW_PARTNERS, OTHER_PARTNERS] if volume.excess else []
+    reasons = [*OF_STRANGERS, OTHER_PARTNERS] if volume.excess else []
     if volume.down and not nodes.pairs.undirected and nodes.receiving is None:
         reasons.append(FEW_SENT)
     sample = tallies[_sampled(events)]
-    habits = {
-        reason: Habit.learnt(windows, *_measure(sample, reason, level), reason == NEW_PARTNERS)
-        for reason in reasons
-    }
+    measures = {reason: _measure(sample, reason, level) for reason in reasons}
+    habits = {r: Habit.learnt(windows, *measures[r], r in OF_STRANGERS) for r in reasons}
 
-    # How rare it is to write to any stranger, which that test takes as given.
-    judged = sample[:, windows.warm_up : -1]
-    n_active = np.count_nonzero(judged[..., tallied.SENT] + judged[..., tallied.RECEIVED])
-    rarity = np.log((n_active + 1) / (np.count_nonzero(judged[..., tallied.STRANGERS]) + 1))
-    rarity = min(rarity, MOST_RARITY)
+    judged = slice(windows.warm_up, -1)
+    n_active = np.count_nonzero(
+        sample[:, judged, tallied.SENT] + sample[:, judged, tallied.RECEIVED]
+    )
+
+    def rarity(reason: int) -> float:
+        """Of writing to any such stranger, which the test takes as given."""
+        n_some = np.count_nonzero(measures[reason][0][:, judged])
+        return min(np.log((n_active + 1) / (n_some + 1)), MOST_RARITY)
 
     def tests(codes: np.ndarray) -> tuple[np.ndarray, Tests, Tests]:
         expected, up, down = volume.tests(events[codes])
         some = tallies[codes]
         for reason, habit in habits.items():
             surprise = habit.test(*_measure(some, reason, level))[0]
+            if reason in OF_STRANGERS:
+                surprise = np.where(np.isnan(surprise), 0, surprise + rarity(reason))
+                surprise[np.isnan(up[EVENTS])] = np.nan
             (down if reason == FEW_SENT else up)[reason] = surprise
-        if up:
-            some_new = np.where(np.isnan(up[NEW_PARTNERS]), 0, up[NEW_PARTNERS] + rarity)
-            up[NEW_PARTNERS] = np.where(np.isnan(up[EVENTS]), np.nan, some_new)
         return expected, up, down
 
     wanted = np.flatnonzero(events[:, 1:].any(axis=1) if volume.down else events[:, -1])
@@ -170,9 +177,11 @@ def _measure(tallies: np.ndarray, reason: int, level: Level) -> tuple[np.ndarray
     if reason == FEW_SENT:
         return tallies[..., tallied.SENT], level.exposure
     partners = tallies[..., tallied.PARTNERS]
-    if reason == NEW_PARTNERS:
+    if reason in OF_STRANGERS:
         # They count for more in a small circle: the unit is the root of its usual size.
         logs, strangers = np.log1p(partners, dtype=float), tallies[..., tallied.STRANGERS]
+        if reason == DORMANT_PARTNERS:
+            strangers = np.floor(DORMANT_WORTH * tallies[..., tallied.DORMANCY] + 0.5)
         circle = np.exp((logs.cumsum(axis=1) - logs) / np.arange(-1, logs.shape[1] - 1).clip(1))
         counts = np.minimum(strangers, 1 + (strangers - 1) / np.sqrt(circle))
         return counts, level.exposure

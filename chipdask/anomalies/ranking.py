@@ -14,8 +14,8 @@ steps. That makes a q-value at most 1% too large."""
 CROWD, FEW, MOST_UNREST = 0.05, 3, 2.0
 """When more than this share of all, and more than a few, are surprising at once, as on a holiday,
 all surprises are divided to bring the share back; but by no more than the last figure."""
-REASONS = ("events", "new partners", "other partners", "sent")
-EVENTS, NEW_PARTNERS, OTHER_PARTNERS, FEW_SENT = range(4)
+REASONS = ("events", "new partners", "dormant partners", "other partners", "sent")
+EVENTS, NEW_PARTNERS, DORMANT_PARTNERS, OTHER_PARTNERS, FEW_SENT = range(5)
 EXPECTED, UP, REASON = range(3)
 """The columns of a ranking's values."""
 

@@ -1,6 +1,7 @@
 """Every node's and block pair's counts in each window, and those of a sample of pairs."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Tally:
     """Columns are those of `Windows`."""
 
     nodes: np.ndarray
-    """(nodes, columns, 5), as `tally_kernels` names them."""
+    """(nodes, columns, tallies), as `tally_kernels` names them."""
     block_pairs: np.ndarray
     """(rows, columns)."""
     alike: np.ndarray
@@ -49,16 +50,16 @@ def tally(history: History, windows: Windows) -> tuple[Tally, np.ndarray]:
     cost more than the shard itself.
     """
     log, nodes = history.log, share(history.nodes.without_ids())
-    firsts = [call(_first_columns, shard, nodes, windows) for shard in log.shards]
-    (first,) = log.engine.hold([fold(_least, firsts)])
+    columns = [call(_active_columns, shard, nodes, windows) for shard in log.shards]
+    (active,) = log.engine.hold([fold(_any, columns)])
     lists = [call(_contacts, shard, nodes, windows) for shard in log.shards]
     level = [
-        call(_tally, lists[i : i + FAN_IN], nodes, first) for i in range(0, len(lists), FAN_IN)
+        call(_tally, lists[i : i + FAN_IN], nodes, active) for i in range(0, len(lists), FAN_IN)
     ]
     while len(level) > 1:
         pairs = zip(level[::2], level[1::2], strict=False)
         level = [call(_add, *pair) for pair in pairs] + level[len(level) & ~1 :]
-    ranks = call(_ranks, first, windows)
+    ranks = call(_ranks, active, windows)
     sample = fold(_lowest, [call(_sample, shard, ranks, windows) for shard in log.shards])
     found, sampled = log.engine.fetch_all([level[0], sample])
     return found, sampled.counts
@@ -68,17 +69,17 @@ def counts_of(shard: Shard, runs: np.ndarray, windows: Windows) -> np.ndarray:
     return kernels.run_counts(runs, shard.bounds, shard.time, shard.count, windows.grid)
 
 
-def _first_columns(shard: Shard, nodes: Nodes, windows: Windows) -> np.ndarray:
+def _active_columns(shard: Shard, nodes: Nodes, windows: Windows) -> np.ndarray:
     runs = shard.low, shard.high, shard.bounds, shard.time
-    return kernels.first_columns(*runs, windows.grid, len(nodes))
+    return kernels.active_columns(*runs, windows.grid, len(nodes))
 
 
-def _least(parts: list[np.ndarray]) -> np.ndarray:
-    return np.minimum.reduce(parts)
+def _any(parts: list[np.ndarray]) -> np.ndarray:
+    return reduce(np.bitwise_or, parts)
 
 
 def _precision(nodes: Nodes, n_columns: int) -> type:
-    return np.float32 if len(nodes) * n_columns > LARGE / 5 else np.float64
+    return np.float32 if len(nodes) * n_columns > LARGE / kernels.N_TALLIES else np.float64
 
 
 def _contacts(shard: Shard, nodes: Nodes, windows: Windows) -> tuple[np.ndarray, ...]:
@@ -90,16 +91,17 @@ def _contacts(shard: Shard, nodes: Nodes, windows: Windows) -> tuple[np.ndarray,
     return *kernels.contacts(*runs, *given, *sums), *sums
 
 
-def _tally(lists: list[tuple[np.ndarray, ...]], nodes: Nodes, first: np.ndarray) -> Tally:
+def _tally(lists: list[tuple[np.ndarray, ...]], nodes: Nodes, active: np.ndarray) -> Tally:
     before, block_pairs_before, alike = (sum(part[n] for part in lists) for n in (3, 4, 5))
     n_columns = np.size(alike)
-    by_node: np.ndarray = np.zeros((len(nodes), n_columns, 5), _precision(nodes, n_columns))
+    shape = len(nodes), n_columns, kernels.N_TALLIES
+    by_node: np.ndarray = np.zeros(shape, _precision(nodes, n_columns))
     by_block_pair = np.zeros((nodes.pairs.n_rows, n_columns))
     by_node[:, 0, :2], by_block_pair[:, 0] = before, block_pairs_before
     newcomers = np.zeros(n_columns), np.zeros(len(nodes))
     mutual = nodes.pairs.undirected or nodes.receiving is not None
     for part in lists:
-        given = first, nodes.labels, nodes.pairs.index, mutual
+        given = active, nodes.labels, nodes.pairs.index, mutual
         kernels.add_contacts(*part[:3], *given, by_node, by_block_pair, *newcomers)
     return Tally(by_node, by_block_pair, np.asarray(alike), *newcomers)
 
@@ -108,9 +110,9 @@ def _add(one: Tally, other: Tally) -> Tally:
     return Tally(*(vars(one)[name] + vars(other)[name] for name in vars(one)))
 
 
-def _ranks(first: np.ndarray, windows: Windows) -> np.ndarray:
+def _ranks(active: np.ndarray, windows: Windows) -> np.ndarray:
     """Numbers for the nodes that, unlike their codes, no later arrival can shift."""
-    return np.cumsum(first <= windows.n_past, dtype=np.int32)
+    return np.cumsum(active % 2 ** (windows.n_past + 1) > 0, dtype=np.int32)
 
 
 def _sample(shard: Shard, ranks: np.ndarray, windows: Windows) -> _Sample:

@@ -6,13 +6,17 @@ from chipdask.anomalies.windows import Grid
 from chipdask.engine.compiled import kernel
 from chipdask.intensity.block_pairs import Index, row_of
 
-SENT, RECEIVED, STRANGERS, PARTNERS, FAMILIARITY = range(5)
-"""What is tallied for a node. The last three are of the partners that it wrote to."""
+N_TALLIES = 6
+SENT, RECEIVED, STRANGERS, PARTNERS, FAMILIARITY, DORMANCY = range(N_TALLIES)
+"""What is tallied for a node. The last four are of the partners that it wrote to."""
 FADING = 0.85
 """A partner's familiarity is m / (m + 1), where m counts the windows in which the two met, each
-weighing this against the next: 0.5 for yesterday's only, and 0.87 for every day's."""
+weighing this against the next: 0.5 for yesterday's only, and 0.87 for every day's. A
+stranger's dormancy is 1 less this to the power of the windows since its last event with anyone."""
 GRADES = 32
-"""Familiarity is a whole number of these parts, so that its sums do not depend on their order."""
+"""Both are a whole number of these parts, so that their sums do not depend on their order."""
+
+_1 = np.uint64(1)
 
 
 @kernel
@@ -25,16 +29,38 @@ def column_of(time: float, grid: Grid) -> int:
 
 
 @kernel
-def first_columns(
+def active_columns(
     low: np.ndarray, high: np.ndarray, bounds: np.ndarray, time: np.ndarray, grid: Grid, n: int
 ) -> np.ndarray:
-    """The column of each of n nodes' first event."""
-    first = np.full(n, 255, np.uint8)
-    for run in range(len(bounds) - 1):
-        if bounds[run] < bounds[run + 1]:
-            column, i, j = column_of(time[bounds[run]], grid), low[run >> 1], high[run >> 1]
-            first[i], first[j] = min(first[i], column), min(first[j], column)
-    return first
+    """For each of n nodes, a bit for each column in which it has events."""
+    active = np.zeros(n, np.uint64)
+    for pair in range(len(low)):
+        bits = np.uint64(0)
+        for run in (2 * pair, 2 * pair + 1):
+            for row in range(bounds[run + 1] - 1, bounds[run] - 1, -1):
+                column = column_of(time[row], grid)
+                bits |= _1 << np.uint64(column)
+                if column == 0:
+                    break
+        active[low[pair]] |= bits
+        active[high[pair]] |= bits
+    return active
+
+
+@kernel
+def _before(bits: np.uint64, column: int) -> np.uint64:
+    return bits & ((_1 << np.uint64(column)) - _1)
+
+
+@kernel
+def _dormancy(bits: np.uint64, column: int) -> float:
+    """Of a node with events in these columns. One that has had none yet is new, and not dormant."""
+    fading = 1.0
+    for earlier in range(column - 1, 0, -1):
+        if (bits >> np.uint64(earlier)) & _1:
+            return round(GRADES * (1 - fading)) / GRADES
+        fading *= FADING
+    return np.float64(bits & _1)
 
 
 @kernel
@@ -99,7 +125,7 @@ def add_contacts(
     ends: np.ndarray,
     marks: np.ndarray,
     events: np.ndarray,
-    first: np.ndarray,
+    active: np.ndarray,
     labels: np.ndarray,
     index: Index,
     mutual: bool,
@@ -111,7 +137,8 @@ def add_contacts(
     """Add `contacts` to the arrays of a `Tally`. If `mutual`, a receiver has partners too."""
     for row in range(len(ends)):
         column, grade, both = marks[row, 0], marks[row, 1], events[row, 0] + events[row, 1]
-        fresh = grade == 0 and max(first[ends[row, 0]], first[ends[row, 1]]) == column
+        bits = (active[ends[row, 0]], active[ends[row, 1]]) if grade == 0 else (_1, _1)
+        fresh = not (_before(bits[0], column) and _before(bits[1], column))
         newcomers[column] += both * fresh
         for way in range(2):
             node, sent = ends[row, way], events[row, way]
@@ -121,8 +148,11 @@ def add_contacts(
                 block_pairs[row_of(index, labels[node], labels[ends[row, 1 - way]]), column] += sent
             if sent or mutual:
                 nodes[node, column, PARTNERS] += 1
-                nodes[node, column, STRANGERS] += grade == 0
-                nodes[node, column, FAMILIARITY] += max(grade - 1.0, 0.0) / GRADES
+                if grade:
+                    nodes[node, column, FAMILIARITY] += (grade - 1.0) / GRADES
+                else:
+                    nodes[node, column, STRANGERS] += 1
+                    nodes[node, column, DORMANCY] += _dormancy(bits[1 - way], column)
             if fresh and column == nodes.shape[1] - 1:
                 newcomers_now[node] += both
 

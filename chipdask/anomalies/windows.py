@@ -16,9 +16,10 @@ DAY = 24 * HOUR
 STRIDES = (60, 120, 300, 600, 900, 1800, HOUR, 2 * HOUR, 3 * HOUR, 4 * HOUR, 6 * HOUR, DAY)
 """Seconds. Each divides a day, so that past windows fall at the same times of day."""
 MOST_WINDOWS = (56, 28, 14, 7)
+"""At most 61, as a node's columns are bits of one word."""
 """Eight weeks of days, or for a large log the most of these that `ROOM` allows."""
 ROOM = 6_000_000
-"""Nodes and block pairs, times windows: 120 MB of tallies."""
+"""Nodes and block pairs, times windows: 144 MB of tallies."""
 FEWEST_WINDOWS, SPLIT_INTO = 4, 8
 """A history too short for the fewest is cut into about so many shorter ones."""
 LEAST_PAST = 0.25

@@ -107,6 +107,7 @@ class _Teller:
         what = "was far busier than usual" if finding.direction == "up" else "was unusually quiet"
         what = {
             "new partners": "turned to many strangers",
+            "dormant partners": "turned to strangers who had been silent",
             "other partners": "was active, but not with its usual partners",
             "sent": "sent far less than usual",
         }.get(row["reason"], what if finding.observed else "fell silent")

@@ -64,6 +64,19 @@ def test_a_node_that_swaps_its_partners_stands_out():
     assert first.q_value < 0.05
 
 
+def test_strangers_count_for_more_if_they_were_dormant():
+    """The node writes to four strangers every day, so only who they are can give it away."""
+    days, dormant = np.arange(-20, 0).repeat(4), np.arange(1000, 1004)
+    frame = with_burst(clean(), 999, dormant, SINCE - 23 * DAY)
+    frame = with_burst(frame, 900, 2000 + np.arange(len(days)), SINCE + DAY * days + 60)
+    found = {
+        name: night(with_burst(frame, 900, others, SINCE + 60)).nodes.set_index("node").loc[900]
+        for name, others in (("dormant", dormant), ("lively", [busiest(n) for n in range(4)]))
+    }
+    assert found["dormant"].reason == "dormant partners" and found["dormant"].p_value < 0.01
+    assert found["lively"].p_value > 0.05
+
+
 @pytest.mark.parametrize(("ends", "reason"), [(ENDS, "events"), (["sender"], "sent")])
 def test_silence_is_listed_only_when_asked_for(ends, reason):
     frame = clean()
