@@ -35,7 +35,7 @@ def _load() -> None:
 def finish_kmeans(
     engine: Engine, rows: list[Step], lengths: np.ndarray, centres: np.ndarray
 ) -> np.ndarray:
-    """The label of every row."""
+    """The centres, once they have settled among all rows."""
     for loader in _loaders:  # Two threads that import a package at once can see it half made.
         loader.join()
     import dask.array as da
@@ -51,4 +51,4 @@ def finish_kmeans(
     tolerance = 1e-3 * float((centres**2).sum())
     model = KMeans(len(centres), init=centres, max_iter=MOST_ITERATIONS, tol=tolerance)
     with dask.config.set(scheduler=engine.scheduler):
-        return np.asarray(model.fit(embedding).labels_)
+        return np.asarray(model.fit(embedding).cluster_centers_)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from chipdask.assign.sparse.description import Description, Margins
 from chipdask.assign.sparse.merging import merge_rounds
@@ -38,7 +38,7 @@ def merge_order(block_counts: sparse.sparray, sizes: np.ndarray) -> np.ndarray:
 
 def coarse_blocks(merges: np.ndarray, n: int) -> np.ndarray:
     """(k,): each block's group once n are left, numbered in the order of their first blocks."""
-    k = len(merges) + 1
-    kept, absorbed = np.asarray(merges, np.int64).reshape(-1, 2)[: max(k - n, 0)].T
-    links = sparse.coo_array((np.ones(len(kept)), (kept, absorbed)), (k, k))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+    group = np.arange(len(merges) + 1)
+    for kept, absorbed in np.reshape(merges, (-1, 2))[: max(len(group) - n, 0)][::-1]:
+        group[absorbed] = group[kept]
+    return pd.factorize(group)[0].astype(np.int64)

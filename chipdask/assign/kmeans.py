@@ -50,15 +50,16 @@ def rough_clusters(
 def _all_rows(matrix: CountMatrix, rows: list[Step], fit: Clustering, polish: bool) -> np.ndarray:
     """Every row's label, from a sample's clustering. Where one task could hold all rows, they only
     take their nearest centre unless `polish` is set."""
-    engine, (k, width) = matrix.engine, fit.centres.shape
+    engine, centres, (k, width) = matrix.engine, fit.centres, fit.centres.shape
+    large = matrix.n_nodes * width > LOCAL_VALUES
     if len(fit.labels) == matrix.n_nodes:
         labels = fit.labels
-    elif matrix.n_nodes * width > LOCAL_VALUES:
-        labels = finish_kmeans(engine, rows, np.diff(matrix.first_rows), fit.centres)
-    elif polish:
-        labels = engine.fetch(call(_finish, rows, fit.centres))
+    elif polish and not large:
+        labels = engine.fetch(call(_finish, rows, centres))
     else:
-        labels = np.concatenate(engine.fetch_all([call(_nearest, r, fit.centres) for r in rows]))
+        if large:
+            centres = finish_kmeans(engine, rows, np.diff(matrix.first_rows), centres)
+        labels = np.concatenate(engine.fetch_all([call(_nearest, r, centres) for r in rows]))
     return _use_every_block(labels, k)
 
 

@@ -3,6 +3,7 @@
 import atexit
 import functools
 import gc
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,8 @@ import click
 @contextmanager
 def _tuned_interpreter() -> Iterator[None]:
     """Settings that a command may make for its process, and a library call may not."""
+    from chipdask.cluster.launcher import restoring_environment
+
     # Or Python would spend a fifth of a second collecting the libraries' objects as it exits,
     # and a third of the imports' time on the same.
     atexit.register(gc.freeze)
@@ -22,7 +25,10 @@ def _tuned_interpreter() -> Iterator[None]:
     # A thread that leaves a kernel waits this long for one that is running Python.
     sys.setswitchinterval(2e-4)
     try:
-        yield
+        with restoring_environment():
+            # Or OpenBLAS's threads would spin on every core for a while after it is loaded.
+            os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+            yield
     finally:
         gc.set_threshold(*thresholds)
         sys.setswitchinterval(interval)

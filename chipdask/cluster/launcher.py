@@ -62,7 +62,7 @@ def launcher() -> Iterator[str]:
 
 @contextmanager
 def restoring_environment() -> Iterator[None]:
-    """Take back the variables that were set for the workers, which would throttle this process."""
+    """Take back the variables that are set inside. The workers' would throttle this process."""
     before = dict(os.environ)
     try:
         yield

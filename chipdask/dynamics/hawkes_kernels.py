@@ -2,6 +2,7 @@
 
 Only the recursion over earlier events is sequential, and it is one multiply-add an event. The
 exponentials, logarithms and divisions sit in loops of their own, which compile to vector code.
+Sums are loops too: a kernel that calls NumPy's loads a tenth of a second of modules with it.
 """
 
 import numpy as np
@@ -26,7 +27,10 @@ def sum_of_logs(values: np.ndarray, n: int, many: np.ndarray, counted: bool) -> 
     Otherwise it adds the exponents and multiplies the mantissas.
     """
     if counted:
-        return (many[:n] * np.log(values[:n])).sum()
+        subtotal = 0.0
+        for i in range(n):
+            subtotal += many[i] * np.log(values[i])
+        return subtotal
     exponents, product = np.int64(0), 1.0
     for i in range(n):
         bits = bits_of(values[i])
@@ -118,10 +122,10 @@ def hawkes_sums(
         for first in range(spans[row, 0], spans[row, 1], PIECE):
             n = min(PIECE, spans[row, 1] - first)
             now, before, mark = time[first:], time[first - 1 :], weight[first:]
-            children = np.float64(n)
-            if counted:
-                many[:n] = count[first : first + n]
-                children = many[:n].sum()
+            children = 0.0 if counted else np.float64(n)
+            for i in range(n if counted else 0):
+                many[i] = count[first + i]
+                children += many[i]
             for i in range(n):
                 x = beta * (now[i] - before[i])
                 gap[i] = x if (mark[i] >= 0) & (x < FADED) else FADED

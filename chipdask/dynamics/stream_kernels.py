@@ -25,32 +25,47 @@ def count_powers(row: np.ndarray, counts: np.ndarray, undirected: bool, sums: np
 
 
 @kernel
+def draw_pairs(
+    low: np.ndarray, high: np.ndarray, most: float, sampling: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs whose lot is below `most`, and their lots. Without `sampling` every lot is 0."""
+    pairs, lots = np.arange(len(low), dtype=np.uint32), np.zeros(len(low))
+    if not sampling:
+        return pairs, lots
+    for pair in range(len(low)):
+        lots[pair] = pair_lot(low[pair], high[pair])
+    found = _U(0)
+    for pair in range(len(low)):
+        pairs[found] = pair
+        found += _U(lots[pair] < most)
+    return pairs[:found], lots[pairs[:found]]
+
+
+@kernel
 def choose_runs(
-    low: np.ndarray,
-    high: np.ndarray,
+    pairs: np.ndarray,
+    lots: np.ndarray,
     bounds: np.ndarray,
     row: np.ndarray,
     replies: bool,
     fraction: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The runs that a `fraction` of each block pair's pairs have, their block pairs, and the length
-    of each block pair's.
+    """The runs of the `pairs` whose lot is below their block pair's `fraction`, their block pairs,
+    and the length of each block pair's. `row` has two block pairs for each of the `pairs`.
 
     With `replies`, a run stands for the events of both directions, so an empty one counts too.
     """
-    runs, block_pair = np.empty(len(bounds), np.uint32), np.empty(len(bounds), np.uint32)
-    taken, lot = np.empty(len(row), np.uint8), 0.0
-    sampling = ((fraction > 0) & (fraction < 1)).any()
-    for pair in range(len(low)):
-        if sampling:
-            lot = pair_lot(low[pair], high[pair])
-        for run in (_U(2 * pair), _U(2 * pair + 1)):
+    runs, block_pair = np.empty(len(row) + 1, np.uint32), np.empty(len(row) + 1, np.uint32)
+    taken = np.empty(len(row), np.uint8)
+    for at in range(len(pairs)):
+        for way in (_U(0), _U(1)):
+            run, number = _U(2 * pairs[at]) + way, _U(2 * at) + way
             filled = replies | (bounds[run + _U(1)] > bounds[run])
-            taken[run] = (lot < fraction[_U(row[run])]) & filled
+            taken[number] = (lots[at] < fraction[_U(row[number])]) & filled
     found = _U(0)
     for number in range(len(row)):
-        step, own = taken[number], row[number]
-        runs[found], block_pair[found] = number, own
+        step, own, run = taken[number], row[number], 2 * pairs[_U(number >> 1)] + (number & 1)
+        runs[found], block_pair[found] = run, own
         found += _U(step)
     sizes = np.zeros(len(fraction), np.int64)
     for index in range(found):

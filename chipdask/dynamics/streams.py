@@ -80,8 +80,12 @@ class Layout:
 
 def lay_out(shard: Shard, layout: Layout) -> Stream:
     shard = shard if layout.strict else row_for_each_event(shard)
-    rule = (layout.table.of_runs(shard, layout.labels), layout.replies, layout.fraction)
-    runs, block_pair, sizes = stream_kernels.choose_runs(shard.low, shard.high, shard.bounds, *rule)
+    fraction = layout.fraction
+    sampling = ((fraction > 0) & (fraction < 1)).any()
+    pairs, lots = stream_kernels.draw_pairs(shard.low, shard.high, fraction.max(), sampling)
+    drawn = replace(shard, low=shard.low[pairs], high=shard.high[pairs]) if sampling else shard
+    rule = (layout.table.of_runs(drawn, layout.labels), layout.replies, fraction)
+    runs, block_pair, sizes = stream_kernels.choose_runs(pairs, lots, shard.bounds, *rule)
     cursor, block_pairs, size = 1 + np.cumsum(sizes) - sizes, np.flatnonzero(sizes), 1 + sizes.sum()
     starts = np.append(cursor[block_pairs], size)
     time, weight = np.empty(size), np.ones(size, np.float32)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from chipdask.engine.progress import announce_compiling
 
@@ -35,6 +36,13 @@ class DependencyCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._function = function
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first imports all that it could compile, which takes a tenth of a small fit.
+        Finished code needs only the memory manager, and a compilation does the rest by itself."""
+        rtsys.initialize(target_context)
+        with suppress(OSError):
+            return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
         digest = hashlib.sha256(b"\0".join(_ingredients(self._function, set())))

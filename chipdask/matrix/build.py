@@ -116,8 +116,7 @@ def _tile(runs: list[np.ndarray], plan: _Plan, index: int) -> Tile:
     _, column_bits, kind_bits = plan.bits
     words = sort_integers([run.ravel() for run in runs], skip_bits=kind_bits)
     first, stop = plan.first_row[index : index + 2]
-    starts = np.searchsorted(words, np.arange(stop - first) << (column_bits + kind_bits))
-    column = np.empty(len(words), np.uint32)
+    starts, column = np.empty(stop - first + 1, np.int64), np.empty(len(words), np.uint32)
     kind = np.empty(len(words), np.uint16 if kind_bits <= 16 else np.uint32)
-    kernels.unpack_entries(words, column_bits, kind_bits, column, kind)
-    return Tile(int(first), np.append(starts, len(words)), column, kind)
+    kernels.unpack_entries(words, column_bits, kind_bits, starts, column, kind)
+    return Tile(int(first), starts, column, kind)

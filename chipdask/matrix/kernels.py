@@ -80,12 +80,22 @@ def route_entries(
 
 @kernel
 def unpack_entries(
-    words: np.ndarray, column_bits: int, kind_bits: int, column: np.ndarray, kind: np.ndarray
+    words: np.ndarray,
+    column_bits: int,
+    kind_bits: int,
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
 ) -> None:
-    """Take the column and the kind out of each word."""
-    for entry in range(len(words)):
-        column[entry] = (words[entry] >> kind_bits) & ((1 << column_bits) - 1)
-        kind[entry] = words[entry] & ((1 << kind_bits) - 1)
+    """Fill the arrays of a tile from its sorted words."""
+    entry = np.uint64(0)
+    for row in range(len(starts) - 1):
+        starts[row] = entry
+        while entry < len(words) and words[entry] >> (column_bits + kind_bits) == row:
+            column[entry] = (words[entry] >> kind_bits) & ((1 << column_bits) - 1)
+            kind[entry] = words[entry] & ((1 << kind_bits) - 1)
+            entry += np.uint64(1)
+    starts[-1] = entry
 
 
 @vector_kernel

@@ -6,7 +6,6 @@ the block that took it in.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from chipdask.assign.sparse.description import Description
 from chipdask.assign.sparse.moves import strongest, without_gaps
@@ -35,7 +34,7 @@ def divide_blocks(
     first `bold` in any case. Fewer vectors are used if there would be over `most` blocks."""
     labels, found, k = blocks.labels, blocks.description, blocks.k
     links = sparse.coo_array((np.ones(k), (np.arange(k), _closest(found))), (k, k))
-    subgraph = connected_components(links, directed=False)[1]
+    subgraph = sparse.csgraph.connected_components(links, directed=False)[1]
     # A block that favours another has parts that can differ only in whom they meet there.
     subgraph = np.where(np.bincount(subgraph, chosen)[subgraph] > 0, subgraph, -1)[labels]
     nodes = np.flatnonzero(subgraph >= 0)

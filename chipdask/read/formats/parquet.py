@@ -145,7 +145,10 @@ class _Groups:
     def read(self) -> Iterator[Rows]:
         names = dotted(self.paths)
         position, end = 0, self.skip + self.rows
-        with _opened(self.file, read_dictionary=self.coded, buffer_size=2**22) as parquet:
+        buffer = (
+            2**20 if self.file.is_local else 2**22
+        )  # To stay in the cache, or to ask less often.
+        with _opened(self.file, read_dictionary=self.coded, buffer_size=buffer) as parquet:
             batches = parquet.iter_batches(2 * PART_ROWS, self.groups, names, use_threads=False)
             for batch in batches:
                 begin = max(self.skip - position, 0)
