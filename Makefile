@@ -14,7 +14,7 @@ test: $(VENV)/.installed
 
 # A file's tests stay in one process, since they share servers and clusters.
 test-slow: $(VENV)/.installed
-	$(PYTEST) --dist loadfile -m slow $(ARGS)
+	$(PYTEST) --dist loadfile --no-loadscope-reorder -m slow $(ARGS)
 
 # The quick tests, with each `>=` of pyproject.toml taken as `==`.
 test-lowest:

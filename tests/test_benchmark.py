@@ -10,7 +10,7 @@ from jobs.bench import pieces
 from jobs.bench.cases import select
 from jobs.bench.workloads import workload
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 ROOT = Path(__file__).parent.parent
 
 

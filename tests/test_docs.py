@@ -39,6 +39,7 @@ def script_of(page):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("page", [p for p in PAGES if script_of(p)], ids=lambda page: page.name)
 def test_the_examples_run(page, messages, tmp_path, request):
     script = script_of(page)

@@ -10,7 +10,7 @@ import pytest
 
 from tests.test_docs import messages, script_of  # noqa: F401
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 ROOT = Path(__file__).parent.parent
 
 
@@ -18,6 +18,7 @@ def run(*command, cwd, **variables):
     """What the command prints, on either stream."""
     unset = ("PYTHONPATH", "NUMBA_CACHE_DIR")
     environment = {name: value for name, value in os.environ.items() if name not in unset}
+    variables["PIP_COMPILE"] = "false"  # Python compiles the few modules that are used.
     done = subprocess.run(
         command, cwd=cwd, env=environment | variables, capture_output=True, text=True
     )
@@ -31,14 +32,12 @@ def test_a_read_only_install_from_git_or_a_wheel_runs_the_readme(tmp_path, messa
     def install(what):
         run(python, "-m", "pip", "install", "--quiet", what, cwd=tmp_path)
         (package,) = tmp_path.glob("env/lib/*/site-packages/chipdask")
-        assert (package / "py.typed").exists()
+        assert (package / "py.typed").exists() and not list(package.rglob("__pycache__"))
         assert list(package.parent.glob("chipdask-*.dist-info/licenses/LICENSE"))
         # Permissions do not stop root, but a file where the cache folder should be stops anyone.
-        for cache in list(package.rglob("__pycache__")):
-            shutil.rmtree(cache)
-            cache.touch()
-        for source in package.rglob("*.py"):  # or a second install would compile all over again
-            os.utime(source, (1e9, 1e9))
+        for source in list(package.rglob("*.py")):
+            (source.parent / "__pycache__").touch()
+            os.utime(source, (1e9, 1e9))  # or a second install would compile all over again
         return package
 
     def readme(name):

@@ -14,6 +14,7 @@ import numpy as np
 
 from chipdask.engine import Engine, Step, call
 from chipdask.engine.graph import graph_of
+from chipdask.engine.kernel_cache import keep_on_disk
 
 MOST_ITERATIONS = 10
 
@@ -28,8 +29,9 @@ def load_in_background() -> None:
 
 
 def _load() -> None:
-    with suppress(Exception):  # `finish_kmeans` will meet it again, and report it.
-        import_module("dask_ml.cluster")
+    with suppress(Exception):  # `finish_kmeans` will meet a failed import again, and report it.
+        # Or each process would compile dask-ml's one kernel anew, which outlasts its iterations.
+        keep_on_disk(import_module("dask_ml.cluster.k_means")._centers_dense)
 
 
 def finish_kmeans(

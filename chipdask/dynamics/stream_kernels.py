@@ -64,8 +64,8 @@ def choose_runs(
             taken[number] = (lots[at] < fraction[_U(row[number])]) & filled
     found = _U(0)
     for number in range(len(row)):
-        step, own, run = taken[number], row[number], 2 * pairs[_U(number >> 1)] + (number & 1)
-        runs[found], block_pair[found] = run, own
+        step, own, pair = taken[number], row[number], pairs[_U(number >> 1)]
+        runs[found], block_pair[found] = 2 * pair + (number & 1), own
         found += _U(step)
     sizes = np.zeros(len(fraction), np.int64)
     for index in range(found):

@@ -83,8 +83,9 @@ def truncated_svd(operator: Operator, goal: Goal, seed: int) -> Decomposition:
         right, left, rotation = _rotated(operator, factor, width)
         del factor
         values, products = rotation.values, products + 2  # The second may wait until it is needed.
+        back: list[Step] = []
         if goal.content:
-            back, miss = [], rotation.leaks * (values + np.maximum(values[-1], operator.noise)) ** 2
+            miss = rotation.leaks * (values + np.maximum(values[-1], operator.noise)) ** 2
         else:
             back, miss = _residuals(operator, right, left, rotation)
 

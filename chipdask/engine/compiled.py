@@ -1,7 +1,6 @@
 """How kernels are compiled, and the few machine operations that Numba does not offer."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numba
@@ -9,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending
 
-from chipdask.engine.kernel_cache import DependencyCache, stamp
+from chipdask.engine.kernel_cache import keep_on_disk, stamp
 
 # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract"}
@@ -21,9 +20,7 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., An
     def compile_lazily(function: Callable[..., Any]) -> Callable[..., Any]:
         compiled = numba.njit(**settings)(function)
         stamp(function, repr(settings | {"fastmath": sorted(settings.get("fastmath", ()))}))
-        # It fails if neither the install nor the user's cache folder can be written.
-        with suppress(RuntimeError):
-            compiled._cache = DependencyCache(function)
+        keep_on_disk(compiled)
         return compiled
 
     return compile_lazily

@@ -30,6 +30,12 @@ def stamp(function: Callable[..., Any], options: str = "") -> None:
     _stamps[function] = hashlib.sha256(source + options.encode()).digest()
 
 
+def keep_on_disk(compiled: Any) -> None:
+    """Cache a Numba function, if the install or the user's cache folder can be written."""
+    with suppress(RuntimeError):
+        compiled._cache = DependencyCache(compiled.py_func)
+
+
 class DependencyCache(FunctionCache):
     """Keeps a kernel's machine code under a digest of all that went into it."""
 

@@ -15,7 +15,7 @@ from chipdask.store import open_result
 from tests.cluster.processes import CHIPDASK
 from tests.s3_server import s3  # noqa: F401
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 JOB = Path(__file__).parents[2] / "jobs/travian.toml"
 DATES = ("2009-12-14", "2009-12-15", "2009-12-16")

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from jobs.studies.forecasts import main
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 
 @pytest.fixture(scope="module")
