@@ -60,7 +60,7 @@ class Cascades:
         of_start, of_child, held = (np.concatenate(part) for part in zip(*solved, strict=True))
         if pairs.undirected:
             of_start[:, 1], of_child[:, 1] = of_start[:, 0], of_child[:, 0]
-        kind = np.broadcast_to(kind, pairs.n_rows).astype(np.int32)
+        kind = np.broadcast_to(np.ravel(kind), pairs.n_rows).astype(np.int32)
         return cls(kind, of_start / length, of_child, bool(held.any()))
 
 

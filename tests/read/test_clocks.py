@@ -1,5 +1,6 @@
 """Time zones, and numbers that count from a known day."""
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -71,7 +72,7 @@ def test_a_clock_is_saved_whole_and_an_older_one_opens():
 
 
 def test_a_far_int96_date_does_not_wrap(tmp_path):
-    times = pd.to_datetime(["2023-05-01", "9999-12-31"]).as_unit("us")
+    times = np.array(["2023-05-01", "9999-12-31"], "datetime64[us]")
     table, path = pa.Table.from_pandas(frame_of(times)), tmp_path / "log.parquet"
     pq.write_table(table, path, use_deprecated_int96_timestamps=True, store_schema=False)
     assert [time.year for *_, time in events(path)] == [2023, 9999]
