@@ -21,7 +21,7 @@ def _tuned_interpreter() -> Iterator[None]:
     # and a third of the imports' time on the same.
     atexit.register(gc.freeze)
     thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     # A thread that leaves a kernel waits this long for one that is running Python.
     sys.setswitchinterval(2e-4)
     try:
