@@ -59,9 +59,9 @@ def choose_runs(
     taken = np.empty(len(row), np.uint8)
     for at in range(len(pairs)):
         for way in (_U(0), _U(1)):
-            run, number = _U(2 * pairs[at]) + way, _U(2 * at) + way
+            run, place = _U(2 * pairs[at]) + way, _U(2 * at) + way
             filled = replies | (bounds[run + _U(1)] > bounds[run])
-            taken[number] = (lots[at] < fraction[_U(row[number])]) & filled
+            taken[place] = (lots[at] < fraction[_U(row[place])]) & filled
     found = _U(0)
     for number in range(len(row)):
         step, own, pair = taken[number], row[number], pairs[_U(number >> 1)]
