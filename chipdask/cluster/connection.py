@@ -15,7 +15,7 @@ from chipdask.errors import ChipdaskError, InputError, option
 if TYPE_CHECKING:
     from distributed import Client
 
-# The peak of a fit on threads, which cannot spill to disk.
+# The peak of a fit on threads, which cannot spill to disk, with room for ids that are text.
 _BYTES_PER_ROW = 40
 
 logger = logging.getLogger("chipdask")
