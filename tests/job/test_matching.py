@@ -58,6 +58,6 @@ def test_numbers_stay_dense_and_exactly_the_changed_nodes_are_listed(pairs):
 
 
 def test_very_many_blocks_need_no_square_of_overlaps():
-    previous = np.arange(80_000) // 2
-    today = np.random.default_rng(0).permutation(40_000)[previous]
+    previous = np.arange(200_000) // 2
+    today = np.random.default_rng(0).permutation(100_000)[previous]
     assert matched(today, previous)[0] == previous.tolist()
