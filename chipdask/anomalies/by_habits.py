@@ -146,10 +146,9 @@ def _rank_nodes(
         sample[:, judged, tallied.SENT] + sample[:, judged, tallied.RECEIVED]
     )
 
-    def rarity(reason: int) -> float:
-        """Of writing to any such stranger, which the test takes as given."""
-        n_some = np.count_nonzero(measures[reason][0][:, judged])
-        return min(np.log((n_active + 1) / (n_some + 1)), MOST_RARITY)
+    # How rare it is to write to any such stranger, which those tests take as given.
+    n_some = {r: np.count_nonzero(measures[r][0][:, judged]) for r in reasons if r in OF_STRANGERS}
+    rarity = {r: min(np.log((n_active + 1) / (n + 1)), MOST_RARITY) for r, n in n_some.items()}
 
     def tests(codes: np.ndarray) -> tuple[np.ndarray, Tests, Tests]:
         expected, up, down = volume.tests(events[codes])
@@ -157,7 +156,7 @@ def _rank_nodes(
         for reason, habit in habits.items():
             surprise = habit.test(*_measure(some, reason, level))[0]
             if reason in OF_STRANGERS:
-                surprise = np.where(np.isnan(surprise), 0, surprise + rarity(reason))
+                surprise = np.where(np.isnan(surprise), 0, surprise + rarity[reason])
                 surprise[np.isnan(up[EVENTS])] = np.nan
             (down if reason == FEW_SENT else up)[reason] = surprise
         return expected, up, down

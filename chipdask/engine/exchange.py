@@ -1,7 +1,7 @@
 """The all-to-all exchange behind every shuffle.
 
 Each source sorts its records by destination in compiled code. Threads share memory, so there the
-runs are simply handed over. On a cluster each source sends one slice to each worker through Dask's
+runs are handed over in waves. On a cluster each source sends one slice to each worker by Dask's
 peer-to-peer shuffle, which holds back a quick sender and starts again after a worker's death.
 """
 

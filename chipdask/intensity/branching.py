@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
+import scipy  # It loads `linalg` on first use, which spares a fit that import.
 
 from chipdask.engine.threads import one_thread
 
@@ -113,14 +113,8 @@ def _integrate(change: np.ndarray, fastest: float, length: float) -> tuple[np.nd
         held = MOST_GROWTH * step / growth if growth > 1e-14 else np.inf
         # The exponential of this holds the state's change over a step, and beside it its integral.
         both = np.block([[change, np.eye(size) / step], [np.zeros((size, 2 * size))]])
-        flow, unit, state, now, times, spent = (
-            scipy.linalg.expm(both * step),
-            step,
-            np.eye(size),
-            0.0,
-            [],
-            [],
-        )
+        flow = scipy.linalg.expm(both * step)
+        unit, state, now, times, spent = step, np.eye(size), 0.0, [], []
         while now < length:
             times.append(now + step / 2)
             if now >= held:

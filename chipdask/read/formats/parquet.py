@@ -145,9 +145,8 @@ class _Groups:
     def read(self) -> Iterator[Rows]:
         names = dotted(self.paths)
         position, end = 0, self.skip + self.rows
-        buffer = (
-            2**20 if self.file.is_local else 2**22
-        )  # To stay in the cache, or to ask less often.
+        # A small buffer stays in the cache, and a large one asks a remote store less often.
+        buffer = 2**20 if self.file.is_local else 2**22
         with _opened(self.file, read_dictionary=self.coded, buffer_size=buffer) as parquet:
             batches = parquet.iter_batches(2 * PART_ROWS, self.groups, names, use_threads=False)
             for batch in batches:
