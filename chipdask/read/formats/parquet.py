@@ -17,6 +17,10 @@ from chipdask.read.sources.files import File
 from chipdask.read.table import PART_ROWS, SAMPLE_ROWS, Piece, Rows, Rules, Table
 from chipdask.read.times.offsets import read_times
 
+_MANY_ROWS = 2**14
+"""A smaller row group does not repay a call to the reader of pages."""
+_BITS = {"INT32": 32, "INT64": 64, "FLOAT": 32, "DOUBLE": 64}
+
 
 class ParquetTable(Table):
     """One Parquet file. A field of a struct is a column, named like `from.id`."""
@@ -26,7 +30,8 @@ class ParquetTable(Table):
 
     def __init__(self, file: File) -> None:
         self.file, self.name = file, file.name
-        with _opened(file) as parquet:
+        with _source(file) as source:
+            parquet = _parquet(source)
             self._metadata = parquet.metadata
             leaves = stored = leaves_of(parquet.schema_arrow)
         places = {path: path for path in stored}
@@ -43,7 +48,8 @@ class ParquetTable(Table):
 
     def sample(self, position: int) -> pa.Array:
         path = self._paths[position]
-        with _opened(self.file, metadata=self._metadata, buffer_size=2**16) as parquet:
+        with _source(self.file) as source:
+            parquet = _parquet(source, metadata=self._metadata, buffer_size=2**16)
             for batch in parquet.iter_batches(
                 SAMPLE_ROWS, columns=dotted([path]), use_threads=False
             ):
@@ -143,28 +149,76 @@ class _Groups:
         return self.rows
 
     def read(self) -> Iterator[Rows]:
-        names = dotted(self.paths)
         position, end = 0, self.skip + self.rows
         # A small buffer stays in the cache, and a large one asks a remote store less often.
         buffer = 2**20 if self.file.is_local else 2**22
-        with _opened(self.file, read_dictionary=self.coded, buffer_size=buffer) as parquet:
+        with _source(self.file) as source:
+            parquet = _parquet(source, read_dictionary=self.coded, buffer_size=buffer)
+            ready = {path: self._numbers(source, parquet, path) for path in set(self.paths)}
+            names = dotted(path for path in self.paths if ready[path] is None)
+            # With no names, the batches only count the rows.
             batches = parquet.iter_batches(2 * PART_ROWS, self.groups, names, use_threads=False)
             for batch in batches:
-                begin = max(self.skip - position, 0)
-                if begin < len(batch):
-                    yield self._rows(batch[begin : end - position], self.first + position + begin)
+                begin, stop = max(self.skip - position, 0), min(end - position, len(batch))
+                if begin < stop:
+                    columns = [
+                        column_at(batch[begin:stop], path)
+                        if (column := ready[path]) is None
+                        else column[position : position + stop]
+                        for path in self.paths
+                    ]
+                    yield self._rows(columns, self.first + position + begin)
                 position += len(batch)
                 if position >= end:
                     return
         raise self.file.damaged("it has fewer rows than its footer said")
 
-    def _rows(self, batch: pa.RecordBatch, first: int) -> Rows:
-        live = _live_rows(self.file, first, len(batch))
-        columns = [column_at(batch, path) for path in self.paths]
+    def _numbers(self, source: Any, parquet: pq.ParquetFile, path: Path) -> pa.Array | None:
+        """A whole column, if it is one that `parquet_pages` can read."""
+        schema, groups = parquet.schema, [parquet.metadata.row_group(g) for g in self.groups]
+        leaves = [leaf for leaf in range(len(schema)) if (schema.column(leaf).path,) == path]
+        whole = sum(group.num_rows for group in groups) == self.rows
+        if len(leaves) != 1 or not whole or self.rows < _MANY_ROWS * len(groups):
+            return None
+        stored, kind = schema.column(leaves[0]), leaves_of(parquet.schema_arrow)[path].type
+        chunks = [group.column(leaves[0]) for group in groups]
+        if not _is_as_stored(kind, stored) or not all(map(_is_worth_walking, chunks)):
+            return None
+
+        from chipdask.read.formats.parquet_pages import decode_chunk
+
+        values = pa.allocate_buffer(self.rows * kind.byte_width)
+        rest = np.frombuffer(values, f"<u{kind.byte_width}")
+        for group, chunk in zip(groups, chunks, strict=True):
+            source.seek(chunk.dictionary_page_offset or chunk.data_page_offset)
+            pages = getattr(source, "read_buffer", source.read)(chunk.total_compressed_size)
+            pages = np.frombuffer(memoryview(pages).toreadonly(), np.uint8)
+            out, rest = rest[: group.num_rows], rest[group.num_rows :]
+            if not decode_chunk(pages, stored.max_definition_level > 0, out):
+                return None
+        return pa.Array.from_buffers(kind, self.rows, [None, values])
+
+    def _rows(self, columns: list[pa.Array], first: int) -> Rows:
+        live = _live_rows(self.file, first, len(columns[0]))
+        numbers = range(len(columns[0])) if live is None else live
         if live is not None:
             columns = [column.take(live) for column in columns]
-        numbers = range(len(batch)) if live is None else live
         return Rows(columns, lambda row: f"{self.file.name}, row {first + numbers[row] + 1:,}")
+
+
+def _is_as_stored(kind: pa.DataType, stored: pq.ColumnSchema) -> bool:
+    """Whether Arrow would hand over the very bits that the file holds."""
+    if pa.types.is_timestamp(kind):
+        return stored.physical_type == "INT64" and kind.unit == _stored_stamp(stored).unit
+    numeric = pa.types.is_integer(kind) or pa.types.is_floating(kind)
+    return numeric and kind.bit_width == _BITS.get(stored.physical_type)
+
+
+def _is_worth_walking(chunk: pq.ColumnChunkMetaData) -> bool:
+    """Arrow is quick at mere codes, which take under four bytes each."""
+    blanks = chunk.statistics is not None and chunk.statistics.null_count
+    plain = chunk.total_uncompressed_size > 3.5 * chunk.num_values
+    return chunk.compression == "SNAPPY" and plain and not blanks
 
 
 def _live_rows(file: File, first: int, size: int) -> np.ndarray | None:
@@ -176,21 +230,23 @@ def _live_rows(file: File, first: int, size: int) -> np.ndarray | None:
 
 
 @contextmanager
-def _opened(file: File, **settings: Any) -> Iterator[pq.ParquetFile]:
-    # In nanoseconds, an INT96 date after 2262, such as the 9999 that stands for never, wraps round.
-    settings["coerce_int96_timestamp_unit"] = "us"
-    settings |= {"page_checksum_verification": True, "pre_buffer": False}
+def _source(file: File) -> Iterator[Any]:
     content = Content(file)
     if content.seekable and file.is_local:
         with file.watched(), pa.OSFile(file.path) as native:
-            yield pq.ParquetFile(native, **settings)
+            yield native
     else:
         with content.open() as stream:
-            source = stream if content.seekable else io.BytesIO(stream.read())
-            yield pq.ParquetFile(source, **settings)
+            yield stream if content.seekable else io.BytesIO(stream.read())
 
 
-def _stored_stamp(statistics: Any) -> pa.DataType:
-    """Statistics are in the unit of the file, which need not be that of the Arrow schema."""
-    described = statistics.logical_type.to_json()
+def _parquet(source: Any, **settings: Any) -> pq.ParquetFile:
+    # In nanoseconds, an INT96 date after 2262, such as the 9999 that stands for never, wraps round.
+    settings["coerce_int96_timestamp_unit"] = "us"
+    return pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False, **settings)
+
+
+def _stored_stamp(stored: Any) -> pa.DataType:
+    """Values and statistics are in the unit of the file, which need not be the Arrow schema's."""
+    described = stored.logical_type.to_json()
     return pa.timestamp("ns" if "nano" in described else "us" if "micro" in described else "ms")
