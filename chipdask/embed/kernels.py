@@ -14,7 +14,8 @@ from numba.extending import models, register_model
 from chipdask.engine.compiled import intrinsic, kernel, prefetch
 
 LANES = 16
-_AHEAD = 24
+_AHEAD = 128
+"""Cache lines on their way at once. Where memory is slow to answer, 24 take twice as long."""
 
 
 class _Lanes(numba.types.Type):
@@ -80,12 +81,13 @@ def multiply(
 ) -> None:
     """out = gain[row] * (matrix @ factor + diagonal * own), less `before` unless that is empty."""
     width, last = factor.shape[1], np.uint64(len(column) - 1)
+    ahead = np.uint64(max(_AHEAD * 64 // (width * factor.itemsize), 24))
     for row in range(len(starts) - 1):
         for lane in range(0, width, LANES):
             place = row * width + lane
             lanes = _add(_zero(factor), diagonal, own, place)
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                soon = column[min(entry + np.uint64(_AHEAD), last)] * width + lane
+                soon = column[min(entry + ahead, last)] * width + lane
                 prefetch(factor, soon)
                 if factor.itemsize == 8:  # The lanes then fill two cache lines.
                     prefetch(factor, soon + LANES // 2)

@@ -22,8 +22,6 @@ class Tally:
     """What reading found."""
 
     n_rows: int
-    first: float
-    last: float
     dropped: Counter[str]
     names: Names
 
@@ -40,22 +38,19 @@ class Packed:
 def pack(batch: Batch, n_shards: int, salt: int) -> Packed:
     """Key a batch's ids and sort its events by shard."""
     sender, receiver, names = key_ids(batch, salt)
-    narrow = not (np.bitwise_or.reduce(sender) | np.bitwise_or.reduce(receiver)) >> 32
-    records = np.empty((len(sender), 4 if len(batch.count) else 2 if narrow else 3), np.int64)
     columns = [np.ascontiguousarray(c).view() for c in (sender, receiver, batch.time, batch.count)]
     for column in columns:  # One signature for the kernel, whoever owns the memory.
         column.flags.writeable = False
-    bounds = kernels.route(*columns, n_shards, records)
-    first, last = batch.time.min(initial=np.inf), batch.time.max(initial=-np.inf)
-    tally = Tally(len(sender), float(first), float(last), Counter(batch.dropped), names)
-    return Packed(Parcels(records, bounds), tally)
+    shard = np.empty(len(sender), np.uint32)
+    narrow = kernels.find_shards(*columns[:2], n_shards, shard)
+    records = np.empty((len(sender), 4 if len(batch.count) else 2 if narrow else 3), np.int64)
+    bounds = kernels.route(*columns, shard, n_shards, records)
+    return Packed(Parcels(records, bounds), Tally(len(sender), Counter(batch.dropped), names))
 
 
 def merge_tallies(tallies: list[Tally]) -> Tally:
     return Tally(
         sum(tally.n_rows for tally in tallies),
-        min(tally.first for tally in tallies),
-        max(tally.last for tally in tallies),
         sum((tally.dropped for tally in tallies), Counter()),
         merge_names([tally.names for tally in tallies]),
     )

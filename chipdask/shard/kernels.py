@@ -9,10 +9,12 @@ the shard (its low bits) and the slot in the bucket's table (its middle bits).
 
 import numpy as np
 
-from chipdask.engine.compiled import bits_of, float_of, kernel
+from chipdask.engine.compiled import bits_of, float_of, kernel, prefetch
 from chipdask.engine.dealing import count_keys, to_places, to_starts
 
 _U = np.uint64
+_AHEAD = 16
+"""Words. The processor cannot follow so many streams of stores, so each asks for its next lines."""
 
 
 @kernel
@@ -26,18 +28,30 @@ def _hash(one: int, other: int) -> np.uint64:
 
 
 @kernel
+def find_shards(sender: np.ndarray, receiver: np.ndarray, n_shards: int, shard: np.ndarray) -> bool:
+    """Fill in each event's shard, and say whether all keys fit in 32 bits."""
+    bits = 0
+    for row in range(len(shard)):
+        shard[row] = ((_hash(sender[row], receiver[row]) >> _U(32)) * _U(n_shards)) >> _U(32)
+        bits |= sender[row] | receiver[row]
+    return bits >> 32 == 0
+
+
+@kernel
 def route(
     sender: np.ndarray,
     receiver: np.ndarray,
     time: np.ndarray,
     count: np.ndarray,
+    places: np.ndarray,
     n_shards: int,
     records: np.ndarray,
 ) -> np.ndarray:
-    """Fill `records`, sorted by shard and otherwise in order, and return the shards' bounds."""
-    places, cursor = np.empty(len(time), np.uint32), np.zeros(n_shards + 1, np.uint64)
-    for row in range(len(time)):
-        places[row] = ((_hash(sender[row], receiver[row]) >> _U(32)) * _U(n_shards)) >> _U(32)
+    """Fill `records`, sorted by shard and otherwise in order, and return the shards' bounds.
+
+    `places` comes with each event's shard, and is used up.
+    """
+    cursor = np.zeros(n_shards + 1, np.uint64)
     count_keys(places, cursor)
     to_starts(cursor)
     bounds = cursor.astype(np.int64)
@@ -45,6 +59,7 @@ def route(
     narrow, last = records.shape[1] == 2, records.shape[1] - 1
     for row in range(len(time)):
         place, i, j, bits = places[row], sender[row], receiver[row], bits_of(time[row])
+        prefetch(records, place * (last + 1) + _AHEAD)
         if narrow:
             records[place, 0] = (i << 32) | j
         else:
@@ -63,12 +78,22 @@ def _endpoints(records: np.ndarray, row: int) -> tuple[int, int]:
 
 
 @kernel
+def _hash_records(records: np.ndarray, shift: int, mask: np.uint64, out: np.ndarray) -> None:
+    """Some bits of each record's hash. A loop for each width lets both be vector code."""
+    if records.shape[1] == 2:
+        for row in range(len(out)):
+            keys = _U(records[row, 0])
+            out[row] = (_hash(keys >> _U(32), keys & _U(0xFFFFFFFF)) >> _U(shift)) & mask
+    else:
+        for row in range(len(out)):
+            out[row] = (_hash(records[row, 0], records[row, 1]) >> _U(shift)) & mask
+
+
+@kernel
 def count_buckets(records: np.ndarray, bucket: np.ndarray, sizes: np.ndarray) -> None:
     """Find each record's bucket, and add up the buckets' sizes (a power of two of them)."""
     mask = _U(len(sizes) - 1)
-    for row in range(len(records)):
-        sender, receiver = _endpoints(records, row)
-        bucket[row] = _hash(sender, receiver) & mask
+    _hash_records(records, 0, mask, bucket)
     count_keys(bucket, sizes)
 
 
@@ -80,6 +105,7 @@ def fill_buckets(
     to_places(bucket, cursor)
     for row in range(len(records)):
         place = bucket[row]
+        prefetch(out, place * out.shape[1] + _AHEAD)
         if out.shape[1] == 2:
             out[place, 0], out[place, 1] = records[row, 0], records[row, 1]
         else:
@@ -123,9 +149,7 @@ def group_buckets(
         mask = _U(size - 1)
         table[:size] = -1
         before, own, places = pairs, records[first:stop], run[: stop - first]
-        for row in range(len(own)):
-            sender, receiver = _endpoints(own, row)
-            places[row] = (_hash(sender, receiver) >> _U(16)) & mask
+        _hash_records(own, 16, mask, places)
         for row in range(len(own)):
             sender, receiver = _endpoints(own, row)
             turned = (sender > receiver) & (not two_sided)

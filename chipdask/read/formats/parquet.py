@@ -156,7 +156,9 @@ class _Groups:
             parquet = _parquet(source, read_dictionary=self.coded, buffer_size=buffer)
             ready = {path: self._numbers(source, parquet, path) for path in set(self.paths)}
             names = dotted(path for path in self.paths if ready[path] is None)
-            # With no names, the batches only count the rows.
+            if not names:
+                yield self._rows([ready[path] for path in self.paths], self.first)
+                return
             batches = parquet.iter_batches(2 * PART_ROWS, self.groups, names, use_threads=False)
             for batch in batches:
                 begin, stop = max(self.skip - position, 0), min(end - position, len(batch))
@@ -187,16 +189,14 @@ class _Groups:
 
         from chipdask.read.formats.parquet_pages import decode_chunk
 
-        values = pa.allocate_buffer(self.rows * kind.byte_width)
-        rest = np.frombuffer(values, f"<u{kind.byte_width}")
+        rest = values = np.empty(self.rows, f"<u{kind.byte_width}")
         for group, chunk in zip(groups, chunks, strict=True):
             source.seek(chunk.dictionary_page_offset or chunk.data_page_offset)
-            pages = getattr(source, "read_buffer", source.read)(chunk.total_compressed_size)
-            pages = np.frombuffer(memoryview(pages).toreadonly(), np.uint8)
+            pages = np.frombuffer(source.read(chunk.total_compressed_size), np.uint8)
             out, rest = rest[: group.num_rows], rest[group.num_rows :]
             if not decode_chunk(pages, stored.max_definition_level > 0, out):
                 return None
-        return pa.Array.from_buffers(kind, self.rows, [None, values])
+        return pa.Array.from_buffers(kind, self.rows, [None, pa.py_buffer(values)])
 
     def _rows(self, columns: list[pa.Array], first: int) -> Rows:
         live = _live_rows(self.file, first, len(columns[0]))
