@@ -12,11 +12,13 @@ from threading import Thread
 import dask
 import numpy as np
 
-from chipdask.engine import Engine, Step, call
+from chipdask.engine import Engine, Step, call, share
 from chipdask.engine.graph import graph_of
 from chipdask.engine.kernel_cache import keep_on_disk
 
 MOST_ITERATIONS = 10
+FETCHED_BYTES = 2**27
+"""The client's threads finish a smaller embedding before a worker could import dask-ml."""
 
 _loaders: list[Thread] = []
 
@@ -43,6 +45,8 @@ def finish_kmeans(
     import dask.array as da
     from dask_ml.cluster import KMeans
 
+    if engine.client and lengths.sum() * centres[0].nbytes <= FETCHED_BYTES:
+        engine, rows = Engine(), [share(chunk) for chunk in engine.fetch_all(rows)]
     name = f"embedding-{rows[0].key}"
     chunks = [call(np.asarray, chunk) for chunk in rows]
     graph = graph_of(chunks)

@@ -15,8 +15,10 @@ import click
 @contextmanager
 def _tuned_interpreter() -> Iterator[None]:
     """Settings that a command may make for its process, and a library call may not."""
+    from chipdask.cluster.allocator import reuse_freed_memory
     from chipdask.cluster.launcher import restoring_environment
 
+    reuse_freed_memory()
     # Or Python would spend a fifth of a second collecting the libraries' objects as it exits,
     # and a third of the imports' time on the same.
     atexit.register(gc.freeze)

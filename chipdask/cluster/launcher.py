@@ -15,6 +15,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import forkserver
 from typing import Any
 
+from chipdask.cluster.allocator import ALLOCATOR_ENVIRONMENT
+
 SCRATCH_VARIABLE = "CHIPDASK_SCRATCH"
 START_METHOD = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
 
@@ -25,12 +27,8 @@ WORKER_ENVIRONMENT = {
     "MKL_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
-    "ARROW_DEFAULT_MEMORY_POOL": "system",  # one allocator with one arena, so that all that is
-    "MALLOC_ARENA_MAX": "1",  # freed can be reused or handed back
-    # Each task frees what the next one needs, and fresh pages from the system cost a tenth of a
-    # shuffle. So arrays come from the heap up to glibc's largest size, and it is slow to shrink.
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+    "ARROW_DEFAULT_MEMORY_POOL": "system",  # so that there is one allocator
+    **ALLOCATOR_ENVIRONMENT,
     "PYTHONHASHSEED": "6640",  # Dask's choice: every worker must hash alike
     "PYTHONSAFEPATH": "1",  # or a stray numpy.py in the working directory would be imported
 }

@@ -12,7 +12,8 @@ from chipdask.errors import ChipdaskError
 
 _MODULES = (
     "chipdask.cluster.spilling",
-    "pyarrow.parquet",
+    "chipdask.read.formats.parquet",
+    "chipdask.read.formats.parquet_pages",
     "scipy.sparse",
     "chipdask.model.fitting",
 )

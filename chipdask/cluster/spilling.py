@@ -20,7 +20,7 @@ import numpy as np
 from dask.sizeof import sizeof
 from dask.typing import Key
 
-from chipdask.cluster.tidying import hand_back_free_memory
+from chipdask.cluster.allocator import hand_back_free_memory
 
 ALIGNMENT = 64
 """Of each array in a file: a cache line, and enough for any vector instruction."""

@@ -4,23 +4,18 @@ The allocator holds on to freed memory, which is quick, but Dask counts that aga
 cannot spill it. A worker would then pause for good with nothing in hand.
 """
 
-import ctypes
 from contextlib import suppress
 from typing import Any
 
 from tornado.ioloop import PeriodicCallback
 
+from chipdask.cluster.allocator import hand_back_free_memory
 from chipdask.engine.dask_internals import WorkerMemory
 
 TIDY_ABOVE = 0.6
 """The share of the limit past which freed memory is handed back. Dask spills from 0.7."""
 CHECK_MILLISECONDS = 100
 STUCK_CHECKS = 30
-
-
-def hand_back_free_memory() -> None:
-    with suppress(AttributeError, OSError, TypeError):  # only glibc has it
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 class Tidier:

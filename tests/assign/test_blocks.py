@@ -1,3 +1,5 @@
+import sys
+
 import dask
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ from dask.callbacks import Callback
 from sklearn.metrics import adjusted_rand_score
 
 from chipdask import simulate
-from chipdask.assign import kmeans
+from chipdask.assign import distributed_kmeans, kmeans
 from chipdask.assign.blocks import BlockFinder, by_falling_size
 from chipdask.cluster import connect
 from chipdask.embed import products
@@ -226,9 +228,14 @@ class TestOnTwoProcesses:
         monkeypatch.setattr(products, "PANEL_BYTES", 4000 * 64)
         np.testing.assert_array_equal(shortest(frame, n_tiles), expected)
 
-    def test_dask_ml_finishes_a_large_embedding(self, on_threads, monkeypatch):
+    @pytest.mark.parametrize("fetched", [True, False])
+    def test_dask_ml_finishes_a_large_embedding(self, client, on_threads, monkeypatch, fetched):
         frame, expected = on_threads
+        if not fetched:
+            monkeypatch.setattr(distributed_kmeans, "FETCHED_BYTES", 0)
         assert adjusted_rand_score(expected["paper"], through_dask_ml(monkeypatch, frame)) > 0.97
+        imported = client.run(lambda: "dask_ml" in sys.modules)
+        assert any(imported.values()) != fetched
 
     @pytest.mark.parametrize(("n_shards", "kind"), [(128, "huge"), (129, "text")])
     def test_no_row_is_lost_in_many_shards(self, client, monkeypatch, n_shards, kind):
