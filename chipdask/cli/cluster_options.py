@@ -23,7 +23,7 @@ def _tuned_interpreter() -> Iterator[None]:
     # and a third of the imports' time on the same.
     atexit.register(gc.freeze)
     thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
-    gc.set_threshold(1_000_000)
+    gc.set_threshold(2_000_000)
     # A thread that leaves a kernel waits this long for one that is running Python.
     sys.setswitchinterval(2e-4)
     try:
@@ -32,6 +32,8 @@ def _tuned_interpreter() -> Iterator[None]:
             os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
             yield
     finally:
+        gc.freeze()  # With the next line, this marks all objects as old without looking at them.
+        gc.unfreeze()
         gc.set_threshold(*thresholds)
         sys.setswitchinterval(interval)
 

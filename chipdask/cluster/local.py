@@ -29,6 +29,10 @@ _SETTINGS: dict[str, Any] = {
     "distributed.worker.multiprocessing-method": START_METHOD,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # These only feed a dashboard, and each waking takes a core from a task.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.disk": False,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     # Dask's default also makes malloc return memory eagerly, which slows every large array.
@@ -77,7 +81,7 @@ def local_client(workers: int | None, memory_limit: str | int | None) -> Iterato
             cluster.sync(_start, cluster, workers)
         except Exception as error:
             raise ChipdaskError(f"The local workers did not start: {error}") from error
-        yield stack.enter_context(Client(cluster))
+        yield stack.enter_context(Client(cluster, direct_to_workers=True))
 
 
 def cluster_size(workers: int | None, memory_limit: str | int | None) -> tuple[int, int]:

@@ -12,6 +12,7 @@ from chipdask.errors import ChipdaskError
 
 _MODULES = (
     "chipdask.cluster.spilling",
+    "chipdask.cluster.tidying",
     "chipdask.read.formats.parquet",
     "chipdask.read.formats.parquet_pages",
     "scipy.sparse",

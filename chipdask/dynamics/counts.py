@@ -43,7 +43,8 @@ class Counts:
             ends = np.divmod(keys[busy[events[busy] >= THIN]], k)
             table = BlockPairs.listing(k, log.undirected, *ends)
         table = table or BlockPairs(k, log.undirected)
-        sums = total([call(_powers, shard, shared, share(table)) for shard in log.shards])
+        given = shared, share(table)
+        sums = total([call(_powers, shard, *given) for shard in log.shards])
         *powers, met = log.engine.fetch(sums).T
         pairs = Nodes.of(log.ids, np.arange(log.n_nodes), labels, table).n_pairs
         return cls(log, labels, table, pairs, np.array(powers), met)

@@ -7,6 +7,7 @@ holds every event is spread as evenly as a million small ones.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import ceil
 from typing import Any
 
@@ -28,6 +29,8 @@ MOST_SAMPLED, FEWEST_EACH = 1_000_000, 300
 """With very many block pairs each has fewer, so that the sample stays well short of the log."""
 JOINED_EVENTS = (50_000, 500_000)
 """The least and the most that a task of a pass over a sample should get."""
+FETCHED_EVENTS = 500_000
+"""A pass over a smaller sample takes the client's threads less than a trip to the scheduler."""
 HEAVY = 500_000
 """A block pair with more events may be one hot pair, so its trial points are dealt out among
 tasks."""
@@ -145,6 +148,8 @@ class Streams:
     events: np.ndarray
     exposure: np.ndarray
     clusters: np.ndarray
+    fetched: bool = False
+    """Whether the `held` streams have been brought to the client."""
 
     @classmethod
     def of(cls, counts: Counts, *, strict: bool = True, replies: bool = False) -> "Streams":
@@ -154,7 +159,7 @@ class Streams:
 
     @property
     def engine(self) -> Engine:
-        return self.log.engine
+        return Engine() if self.held and self.fetched else self.log.engine
 
     def kept(self) -> "Streams":
         """The same streams, laid out once for many passes if there is room."""
@@ -165,8 +170,9 @@ class Streams:
         # A sample is spread so thinly that a task per shard would cost far more than its sums.
         most, least = (ceil(self.events.sum() / size) for size in JOINED_EVENTS)
         if (n := max(1, least, min(most, self.engine.slots))) <= len(streams) / 4:
-            streams = [call(join, streams[first::n]) for first in range(n)]
-        return replace(self, held=self.engine.hold(streams))
+            edges = np.arange(n + 1) * len(streams) // n  # Neighbours are on one worker.
+            streams = [call(join, streams[first:stop]) for first, stop in pairwise(edges)]
+        return replace(self, held=self.engine.hold(streams), fetched=False)
 
     def pooled(self) -> "Streams":
         """All pairs as one block pair."""
@@ -230,6 +236,9 @@ class Streams:
         assert self.layout is not None
         layout = replace(self.layout, fraction=self.layout.fraction * fraction)
         sample = replace(self, layout=layout, held=None, events=self.events * fraction).kept()
+        if sample.held and self.engine.client and sample.events.sum() <= FETCHED_EVENTS:
+            here = [share(stream) for stream in self.engine.fetch_all(sample.held)]
+            sample = replace(sample, held=here, fetched=True)
         block_pairs, events = np.flatnonzero(fraction < 1), self.events.copy()
         events[block_pairs] = sample.add_up(_count, block_pairs)
         part = np.where(fraction < 1, events / np.maximum(self.events, 1), 1.0)

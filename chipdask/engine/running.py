@@ -93,7 +93,7 @@ class Engine:
         if self.client is not None:
             from chipdask.engine.submitting import run_on_cluster
 
-            return run_on_cluster(self.client, graph, hold, fetch)
+            return run_on_cluster(self.client, graph, hold, fetch, self.memory)
         if self.custom is not None:
             values = self.custom(graph, keys)
         else:

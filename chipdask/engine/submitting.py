@@ -11,14 +11,22 @@ from dask.task_spec import Task
 from dask.typing import Key
 from distributed import Client, Future
 
+from chipdask.engine.bundling import bundle
 from chipdask.engine.dask_internals import barriers
 from chipdask.engine.graph import Step, fuse_chains
 from chipdask.engine.placement import pin, spread
 from chipdask.engine.workers import fail_without_workers
 
+BUNDLE_BYTES, BUNDLE_SHARE = 2**28, 1 / 12
+"""The most that a bundle of calls may read, and its share of a thread's memory."""
+
 
 def run_on_cluster(
-    client: Client, graph: dict[Key, Any], hold: Sequence[Step], fetch: Sequence[Step]
+    client: Client,
+    graph: dict[Key, Any],
+    hold: Sequence[Step],
+    fetch: Sequence[Step],
+    memory: float,
 ) -> tuple[list[Step], list[Any]]:
     """Held steps for `hold`, and the values of `fetch`."""
     fuse_chains(graph, [*hold, *fetch])
@@ -27,7 +35,8 @@ def run_on_cluster(
     graph = {key: task for key, task in graph.items() if key not in futures}
     new = list(dict.fromkeys(step.key for step in (*hold, *fetch) if step.key not in futures))
     if new:
-        with warnings.catch_warnings(), dask.annotate(**_pins(client, graph, futures)):
+        places = _place(client, graph, futures, set(new), memory)
+        with warnings.catch_warnings(), dask.annotate(**places):
             warnings.filterwarnings("ignore", "Sending large graph")
             futures.update(zip(new, client.get(graph, new, sync=False), strict=True))
     held, fetched = ([futures[step.key] for step in steps] for steps in (hold, fetch))
@@ -70,8 +79,11 @@ async def _survey(
     return homes, sizes, threads
 
 
-def _pins(client: Client, graph: dict[Key, Any], held: dict[Key, Future]) -> dict[str, Any]:
-    """Annotations that send tasks to their data. An idle worker may still take one over."""
+def _place(
+    client: Client, graph: dict[Key, Any], held: dict[Key, Future], wanted: set[Key], memory: float
+) -> dict[str, Any]:
+    """Bundle the graph's tasks by where their data are, and give the annotations that send them
+    there. An idle worker may still take one over."""
     if len(held) < 2 or "workers" in dask.get_annotations():
         return {}
     shuffles = barriers(graph)  # Their readers have to run where the records were sent.
@@ -80,7 +92,9 @@ def _pins(client: Client, graph: dict[Key, Any], held: dict[Key, Future]) -> dic
         for key, task in graph.items()
         if isinstance(task, Task) and not shuffles & task.dependencies
     }
-    pins = pin(reads, *client.sync(_survey, client, list(held.values())))
+    homes, sizes, threads = client.sync(_survey, client, list(held.values()))
+    pins = pin(reads, homes, sizes, threads)
+    bundle(graph, wanted, pins, sizes, threads, min(BUNDLE_BYTES, BUNDLE_SHARE * memory))
     workers, loose = defaultdict[Key, Any](tuple, pins).__getitem__, frozenset(pins).__contains__
     return {"workers": workers, "allow_other_workers": loose} if pins else {}
 
