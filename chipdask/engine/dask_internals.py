@@ -15,7 +15,7 @@ from typing import Any
 
 import dask
 import numpy as np
-from dask.task_spec import TaskRef
+from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
 from chipdask.engine.graph import Step, call
@@ -65,6 +65,24 @@ def barriers(graph: Mapping[Key, Any]) -> set[Key]:
     return {key for key, task in graph.items() if isinstance(task, P2PBarrierTask)}
 
 
+def receivers(graph: Mapping[Key, Any], workers: Sequence[str]) -> dict[Key, str]:
+    """The worker that each reader of a shuffle will have to run on, unless some come or go.
+
+    Dask finds that out by trying a reader anywhere. Ours are fused with long calls, so a worker
+    would run dry while its own still wait for their try in another's queue.
+    """
+    shuffles, homes = barriers(graph), {}
+    for key, task in graph.items():
+        if workers and isinstance(task, Task) and shuffles & task.dependencies:
+            while task.func is not _shuffle_receive:
+                task = next(
+                    a for a in task.args if isinstance(a, Task) and shuffles & a.dependencies
+                )
+            _, barrier, destination = task.args
+            homes[key] = graph[barrier.key].spec.pick_worker(destination, workers)
+    return homes
+
+
 def is_broken_shuffle(error: BaseException) -> bool:
     """Whether Dask gave up on a shuffle, for a reason that is `error` or its cause."""
     wrapped = type(error) is RuntimeError and str(error).startswith("P2P ")
@@ -98,7 +116,7 @@ class _Spec(ShuffleSpec[int]):
 
     def pick_worker(self, partition: int, workers: Sequence[str]) -> str:
         """Each worker takes a range of destinations, which is one slice of every source."""
-        return workers[len(workers) * partition // self.n_destinations]
+        return sorted(workers)[len(workers) * partition // self.n_destinations]
 
     def create_run_on_worker(
         self, run_id: int, span_id: str | None, worker_for: dict[int, str], plugin: Any

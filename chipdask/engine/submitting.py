@@ -12,7 +12,7 @@ from dask.typing import Key
 from distributed import Client, Future
 
 from chipdask.engine.bundling import bundle
-from chipdask.engine.dask_internals import barriers
+from chipdask.engine.dask_internals import barriers, receivers
 from chipdask.engine.graph import Step, fuse_chains
 from chipdask.engine.placement import pin, spread
 from chipdask.engine.workers import fail_without_workers
@@ -84,9 +84,9 @@ def _place(
 ) -> dict[str, Any]:
     """Bundle the graph's tasks by where their data are, and give the annotations that send them
     there. An idle worker may still take one over."""
-    if len(held) < 2 or "workers" in dask.get_annotations():
-        return {}
     shuffles = barriers(graph)  # Their readers have to run where the records were sent.
+    if (len(held) < 2 and not shuffles) or "workers" in dask.get_annotations():
+        return {}
     reads = {
         key: task.dependencies
         for key, task in graph.items()
@@ -95,6 +95,7 @@ def _place(
     homes, sizes, threads = client.sync(_survey, client, list(held.values()))
     pins = pin(reads, homes, sizes, threads)
     bundle(graph, wanted, pins, sizes, threads, min(BUNDLE_BYTES, BUNDLE_SHARE * memory))
+    pins |= receivers(graph, list(threads))
     workers, loose = defaultdict[Key, Any](tuple, pins).__getitem__, frozenset(pins).__contains__
     return {"workers": workers, "allow_other_workers": loose} if pins else {}
 

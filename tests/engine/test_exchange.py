@@ -131,3 +131,19 @@ def test_threads_free_a_wave_of_records_before_the_last_is_used(monkeypatch):
     arrived, alive = zip(*used, strict=True)
     assert_delivered(arrived, 3)
     assert min(alive) <= len(waves) / 4
+
+
+def test_no_reader_of_a_shuffle_is_first_tried_on_the_wrong_worker(cluster_of, monkeypatch):
+    with dask.config.set({"distributed.scheduler.work-stealing": False}):
+        cluster_of(3)
+    tries, ensure = Counter(), dask_internals._Run._ensure_output_worker
+
+    async def counted(run, destination, key):
+        tries[run.id, destination] += 1
+        await ensure(run, destination, key)
+
+    monkeypatch.setattr(dask_internals._Run, "_ensure_output_worker", counted)
+    engine = Engine.current()
+    for _ in range(2):  # Dask turns its list of workers by one for each new shuffle.
+        assert_delivered(engine.fetch_all(exchanged(engine, 4, 20)), 4)
+    assert list(tries.values()) == [1] * 40
