@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from chipdask.engine.compiled import kernel, pair_lot
+from chipdask.engine.compiled import kernel, pair_lot, prefetch
+from chipdask.engine.lanes import copy_eight
 
 NEW_PAIR = -1.0
 NEW_DIRECTION = -2.0
@@ -10,6 +11,7 @@ NEW_DIRECTION = -2.0
 pair."""
 
 _U = np.uint64
+_8 = _U(8)
 
 
 @kernel
@@ -84,15 +86,27 @@ def copy_runs(
     time: np.ndarray,
     weight: np.ndarray,
 ) -> None:
-    """Copy each run to its block pair's `cursor`, and mark its start among the weights."""
+    """Copy each run to its block pair's `cursor`, and mark its start among the weights.
+
+    A loop over a short run is mispredicted, so eight times are copied at once wherever a later run
+    will cover the excess.
+    """
+    stops = np.empty(len(cursor), np.uint64)
+    for own in range(len(cursor)):
+        stops[own] = cursor[own + 1] if own + 1 < len(cursor) else len(time)
     for index in range(len(runs)):
-        run, place = runs[index], _U(cursor[block_pair[index]])
-        first, length = _U(bounds[run]), _U(bounds[_U(run + 1)] - bounds[run])
-        cursor[block_pair[index]] += length
+        run, own = runs[index], block_pair[index]
+        place, first = _U(cursor[own]), _U(bounds[run])
+        length, event = _U(bounds[_U(run + 1)]) - first, _U(0)
+        cursor[own] += length
+        prefetch(time, place + _U(32))
+        prefetch(weight, place + _U(32))
         weight[place] = _marker(runs, block_pair, index)
-        time[place] = source[first]
-        event = _U(1)
-        while event < length:  # Runs are too short to repay the set-up of a vector loop.
+        if (place + length + _8 <= stops[own]) & (first + length + _8 <= len(source)):
+            while event < length:
+                copy_eight(time, place + event, source, first + event)
+                event += _8
+        while event < length:
             time[place + event] = source[first + event]
             event += _U(1)
 

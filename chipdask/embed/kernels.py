@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba.extending import models, register_model
 
 from chipdask.engine.compiled import intrinsic, kernel, prefetch
+from chipdask.engine.lanes import lanes_at
 
 LANES = 16
 _AHEAD = 128
@@ -31,12 +32,6 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, LANES))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, position: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    lanes = context.get_value_type(_Lanes(array_type.dtype))
-    return builder.bitcast(builder.gep(data, [position]), lanes.as_pointer())
-
-
 @intrinsic
 def _zero(typing_context: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -50,7 +45,7 @@ def _add(typing_context: Any, lanes: Any, weight: Any, array: Any, position: Any
     """lanes + weight * array.flat[position : position + LANES]"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = builder.load(_address(context, builder, array, args[2], args[3]), align=4)
+        values = builder.load(lanes_at(context, builder, array, args[2], args[3], LANES), align=4)
         first = builder.insert_element(values.type(None), args[1], ir.IntType(32)(0))
         weights = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
         return builder.fadd(args[0], builder.fmul(weights, values))
@@ -61,7 +56,7 @@ def _add(typing_context: Any, lanes: Any, weight: Any, array: Any, position: Any
 @intrinsic
 def _store(typing_context: Any, lanes: Any, array: Any, position: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[0], _address(context, builder, array, args[1], args[2]), align=4)
+        builder.store(args[0], lanes_at(context, builder, array, args[1], args[2], LANES), align=4)
 
     return numba.void(lanes, array, numba.int64), generate
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from chipdask.engine.compiled import kernel, vector_kernel
+from chipdask.engine.compiled import kernel
 from chipdask.engine.dealing import count_keys, label_at, to_places, to_starts
+from chipdask.engine.lanes import add_four
 
 SMALL = 64
 """Counts below this find their kind in a table; the rare others by binary search."""
@@ -98,14 +99,13 @@ def unpack_entries(
     starts[-1] = entry
 
 
-@vector_kernel
+@kernel
 def row_sums(starts: np.ndarray, kind: np.ndarray, values: np.ndarray) -> np.ndarray:
-    sums = np.empty(len(starts) - 1)
+    """(rows, 4), from `values` that are (kinds, 4). Four take no longer than one."""
+    sums = np.zeros((len(starts) - 1, 4))
     for row in range(len(sums)):
-        subtotal = 0.0
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            subtotal += values[kind[entry]]
-        sums[row] = subtotal
+            add_four(sums, 4 * row, values, 4 * kind[entry])
     return sums
 
 
@@ -119,12 +119,11 @@ def block_sums(
     values: np.ndarray,
     sums: np.ndarray,
 ) -> None:
+    """Add `values`, which are (kinds, 4), to `sums`, which are (k, k, 4)."""
     for row in range(len(starts) - 1):
-        a = labels[first + row]
+        own = sums[labels[first + row]]
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            b, value = label_at(labels, column, entry), kind[entry]
-            x, y = sums[a, b, 0] + values[value, 0], sums[a, b, 1] + values[value, 1]
-            sums[a, b, 0], sums[a, b, 1] = x, y
+            add_four(own, 4 * label_at(labels, column, entry), values, 4 * kind[entry])
 
 
 @kernel

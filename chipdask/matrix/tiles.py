@@ -111,9 +111,9 @@ class CountMatrix:
         return np.concatenate(parts, axis=1)
 
     def block_sums(self, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
-        """(2, k, k): the sums over each block pair of two values per kind, given as (kinds, 2)."""
+        """(columns, k, k): the sums over each block pair of up to four values per kind."""
         if k == 1:
-            return (self.entries @ values).reshape(2, 1, 1)
+            return (self.entries @ values).reshape(-1, 1, 1)
         shared = share(compact(labels, k))
         sums = [call(_block_sums, tile, shared, k, values) for tile in self.tiles]
         return np.moveaxis(self.engine.fetch(total(sums)), 2, 0)
@@ -161,10 +161,18 @@ def compact(labels: np.ndarray, k: int) -> np.ndarray:
 
 def row_sums(tile: Tile, values: np.ndarray) -> np.ndarray:
     """(columns of `values`, rows): each row's sums of values given per kind."""
-    return np.array([kernels.row_sums(tile.starts, tile.kind, v) for v in values.T.copy()])
+    fours = [values[:, first : first + 4] for first in range(0, values.shape[1], 4)]
+    sums = [kernels.row_sums(tile.starts, tile.kind, _padded(four)).T for four in fours]
+    return np.array([column for four in sums for column in four][: values.shape[1]])
 
 
 def _block_sums(tile: Tile, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
-    sums = np.zeros((k, k, 2))
-    kernels.block_sums(*tile.arrays, tile.first, labels, values, sums)
-    return sums
+    sums = np.zeros((k, k, 4))
+    kernels.block_sums(*tile.arrays, tile.first, labels, _padded(values), sums)
+    return sums[:, :, : values.shape[1]].copy()
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    four = np.zeros((len(values), 4))
+    four[:, : values.shape[1]] = values
+    return four

@@ -155,6 +155,8 @@ def group_buckets(
             turned = (sender > receiver) & (not two_sided)
             a, b = (receiver if turned else sender), (sender if turned else receiver)
             slot = _U(places[row])
+            prefetch(time, first + row)  # to be written out of order
+            prefetch(records, (stop + row) * records.shape[1])
             while True:
                 # Writing the pair first, and keeping it only if the slot was free, saves a branch
                 # that cannot be predicted.

@@ -4,6 +4,7 @@ import numpy as np
 
 from chipdask.engine.compiled import fused_kernel
 from chipdask.engine.dealing import label_at
+from chipdask.engine.lanes import add_four
 
 NEGLIGIBLE = 16.0
 """A block whose score is this far below the best has no posterior worth an `exp`."""
@@ -36,10 +37,7 @@ def best_blocks(
     score, expected_sizes, doubt = np.empty(k), np.zeros(k), 0.0
     for row in range(len(best)):
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            b, own = label_at(labels, column, entry), kind[entry]
-            x, y = sums[b, 0] + features[own, 0], sums[b, 1] + features[own, 1]
-            u, v = sums[b, 2] + features[own, 2], sums[b, 3] + features[own, 3]
-            sums[b, 0], sums[b, 1], sums[b, 2], sums[b, 3] = x, y, u, v
+            add_four(sums, 4 * label_at(labels, column, entry), features, 4 * kind[entry])
         now = int(labels[first + row])
         out, back = 0.0, 0.0
         score[:] = 0.0

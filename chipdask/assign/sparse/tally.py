@@ -41,6 +41,10 @@ def describe_blocks(matrix: CountMatrix, weighting: Weighting, labels: np.ndarra
     """The description of labels that use every number from 0 to their largest."""
     margins = Margins.of(labels, weighting.activity, weighting.sides)
     k = margins.k
+    if k <= FEW_BLOCKS:  # All block pairs fit in the cache, so the rows can be taken in order.
+        sums = matrix.block_sums(labels, k, weighting.values) * (1 - np.eye(k) / 2)
+        a, b = np.nonzero(np.triu(sums[0]))
+        return Description.of(margins, a * k + b, sums[:, a, b].T.copy(), weighting.silence)
     n_bands = 1 + min(k * k, matrix.n_entries) // (2 * BAND_PAIRS)
     # A block is paired with those after it, so the later bands hold more blocks.
     edges = np.rint(k * (1 - np.sqrt(np.linspace(1, 0, n_bands + 1)))).astype(int)
@@ -49,9 +53,8 @@ def describe_blocks(matrix: CountMatrix, weighting: Weighting, labels: np.ndarra
         fold(add_by_key, [call(_tally, tile, *given, low, high) for tile in matrix.tiles])
         for low, high in pairwise(edges)
     ]
-    if k > FEW_BLOCKS:
-        inside, known = total([call(_inside, band, k) for band in bands]), share(margins)
-        bands = [call(_notable, band, known, inside) for band in bands]
+    inside, known = total([call(_inside, band, k) for band in bands]), share(margins)
+    bands = [call(_notable, band, known, inside) for band in bands]
     return Description.of(margins, *add_by_key(matrix.engine.fetch_all(bands)), weighting.silence)
 
 
