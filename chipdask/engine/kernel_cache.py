@@ -34,6 +34,8 @@ def keep_on_disk(compiled: Any) -> None:
     """Cache a Numba function, if the install or the user's cache folder can be written."""
     with suppress(RuntimeError):
         compiled._cache = DependencyCache(compiled.py_func)
+    # This imports other packages' extensions of Numba. A real compilation does so by itself.
+    compiled._compilation_chain_init_hook = lambda: None
 
 
 class DependencyCache(FunctionCache):

@@ -13,6 +13,8 @@ import numpy as np
 from chipdask.errors import ChipdaskError
 
 HUGE_PAGE = 2**21
+_POPULATE_WRITE = 23
+"""Linux's advice to fill a mapping with pages in one call, which Python has no name for."""
 SPILLING_SHARE = 0.25
 """Once records go to disk anyway, the share of the budget that gathers them into large writes."""
 
@@ -47,6 +49,7 @@ class Parcels:
         memory = mmap.mmap(-1, self.records.nbytes, access=mmap.ACCESS_COPY)
         with suppress(AttributeError, OSError):
             memory.madvise(mmap.MADV_HUGEPAGE)
+            memory.madvise(_POPULATE_WRITE)
         records = np.frombuffer(memory, np.int64).reshape(self.records.shape)
         records[:] = self.records
         return Parcels(records, self.bounds)

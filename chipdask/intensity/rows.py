@@ -48,8 +48,8 @@ class Rows:
         """Since the log's start."""
         return self.time - self.history.start
 
-    def of_pair(self, decays: np.ndarray) -> np.ndarray:
-        """(rows, 2, decays + 1): of the events from sender to receiver, and of those back."""
+    def of_pair(self, decays: np.ndarray, replies: bool = True) -> np.ndarray:
+        """(rows, 1 + replies, decays + 1): of the sender's events to the receiver, and back."""
 
         def compute() -> np.ndarray:
             slots, keys, order = self._by_pair
@@ -57,14 +57,14 @@ class Rows:
                 slots = replace(slots, kind=self.block_pair[order[slots.starts[:-1]]])
             asked = np.zeros(len(self.nodes), bool)
             asked[self.sender] = asked[self.receiver] = True
-            given = (asked, keys, slots, decays, self.history.log.undirected)
+            given = (asked, keys, slots, decays, self.history.log.undirected, replies)
             parts = self.history.over_shards(_pair_traces, *given)
-            traces = np.zeros((len(self), 2, decays.shape[-1] + 1))
+            traces = np.zeros((len(self), 1 + replies, decays.shape[-1] + 1))
             for places, values in self.history.log.engine.fetch_all(parts):
                 traces[order[places]] = values
             return traces
 
-        return self._keep(compute, "pair", decays)
+        return self._keep(compute, "pair" if replies else "one way", decays)
 
     def of_sender(self, decays: np.ndarray) -> np.ndarray:
         """(rows, 2, decays + 1): of all that the sender sent, and of all that it received."""
@@ -113,6 +113,7 @@ def _pair_traces(
     slots: Slots,
     decays: np.ndarray,
     undirected: bool,
+    replies: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     if not (both := asked[shard.low] & asked[shard.high]).all():
         shard = take_pairs(shard, np.flatnonzero(both))
@@ -124,7 +125,7 @@ def _pair_traces(
     key_of_run = np.full(2 * len(shard.low), -1, np.int32)
     key_of_run[runs] = np.arange(len(runs))
     own, places = slots.take(found, slots.kind[found])
-    return places, own.two_ways(shard, key_of_run, decays, undirected)
+    return places, own.two_ways(shard, key_of_run, decays, undirected, replies)
 
 
 def _over_partners(

@@ -65,16 +65,24 @@ class Slots:
         return sums
 
     def two_ways(
-        self, shard: Shard, key_of_run: np.ndarray, decays: np.ndarray, undirected: bool
+        self,
+        shard: Shard,
+        key_of_run: np.ndarray,
+        decays: np.ndarray,
+        undirected: bool,
+        replies: bool = True,
     ) -> np.ndarray:
-        """(slots, 2, decays + 1): the traces of each key's runs, and of their reverses.
+        """(slots, 1 + replies, decays + 1): the traces of each key's runs, and of their reverses.
 
         An undirected pair's events are its own whichever way it is taken.
         """
-        own, back = (self.deposit(shard, key, decays) for key in (key_of_run, reverse(key_of_run)))
+        ways = [self.deposit(shard, key_of_run, decays)]
         if undirected:
-            own, back = own + back, np.zeros_like(own)
-        return np.stack([self.carried(own, decays), self.carried(back, decays)], axis=1)
+            ways[0] += self.deposit(shard, reverse(key_of_run), decays)
+            ways += [np.zeros_like(ways[0])] * replies
+        elif replies:
+            ways.append(self.deposit(shard, reverse(key_of_run), decays))
+        return np.stack([self.carried(way, decays) for way in ways], axis=1)
 
     def _arrays(self, decays: np.ndarray) -> list[np.ndarray]:
         kind, table = np.asarray(self.kind, np.int32), np.atleast_2d(decays).astype(np.float64)

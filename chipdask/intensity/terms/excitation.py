@@ -36,15 +36,16 @@ class Excitation(Term):
         return cls(beta[:, None], np.column_stack([m, np.zeros_like(m)])[..., None])
 
     def rate(self, rows: Rows) -> np.ndarray:
-        return self._of_traces(rows, rows.of_pair(self.decays))[0] / (
-            1 + rows.nodes.pairs.undirected
-        )
+        return self._of_pairs(rows)[0] / (1 + rows.nodes.pairs.undirected)
 
     def over(self, rows: Rows, unit: Unit) -> np.ndarray:
         if unit == "sender":
             sums = rows.over_partners(self.decays, self._coefficients())
             return sums.T / (1 + rows.nodes.pairs.undirected)
-        return self._of_traces(rows, rows.of_pair(self.decays))
+        return self._of_pairs(rows)
+
+    def _of_pairs(self, rows: Rows) -> np.ndarray:
+        return self._of_traces(rows, rows.of_pair(self.decays, bool(self.weights[:, 1].any())))
 
     def _of_traces(self, rows: Rows, traces: np.ndarray) -> np.ndarray:
         coefficients = self._coefficients()[:, : traces.shape[1]]
