@@ -13,7 +13,7 @@ from operator import getitem
 import numpy as np
 
 from chipdask.engine.graph import Step, call
-from chipdask.engine.parcels import Parcels
+from chipdask.engine.parcels import Parcels, Slabs
 from chipdask.engine.running import Engine
 
 WAVES = 4
@@ -35,15 +35,18 @@ def exchange(engine: Engine, sources: Sequence[Step], n_destinations: int) -> li
 def _in_waves(sources: Sequence[Step], n_destinations: int, slots: int) -> list[Step]:
     size = max(ceil(n_destinations / WAVES), slots)
     spans = list(pairwise([*range(0, n_destinations, size), n_destinations]))
-    divided, arrivals = [call(_divide, source, spans) for source in sources], []
+    waves = [(span, Slabs()) for span in spans]
+    divided, arrivals = [call(_divide, source, waves) for source in sources], []
     for number, (first, stop) in enumerate(spans):
         wave = [call(getitem, parts, number) for parts in divided]
         arrivals += [call(_pick, wave, d) for d in range(stop - first)]
     return arrivals
 
 
-def _divide(parcels: Parcels, spans: list[tuple[int, int]]) -> list[Parcels]:
-    return [parcels] if len(spans) == 1 else [parcels.for_range(*span).apart() for span in spans]
+def _divide(parcels: Parcels, waves: list[tuple[tuple[int, int], Slabs]]) -> list[Parcels]:
+    if len(waves) == 1:
+        return [parcels]
+    return [slabs.copy(parcels.for_range(*span)) for span, slabs in waves]
 
 
 def _pick(sources: list[Parcels], destination: int) -> list[np.ndarray]:

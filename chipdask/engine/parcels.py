@@ -4,6 +4,8 @@ import errno
 import mmap
 import shutil
 import threading
+import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +14,8 @@ import numpy as np
 
 from chipdask.errors import ChipdaskError
 
-HUGE_PAGE = 2**21
-_POPULATE_WRITE = 23
-"""Linux's advice to fill a mapping with pages in one call, which Python has no name for."""
+SLAB_PARCELS, SLAB_WORDS = 16, 2**23
+"""A mapping has room for so many parcels like its first, in at most 64 MiB."""
 SPILLING_SHARE = 0.25
 """Once records go to disk anyway, the share of the budget that gathers them into large writes."""
 
@@ -42,17 +43,35 @@ class Parcels:
         bounds = self.bounds[first : stop + 1]
         return Parcels(self.records[bounds[0] : bounds[-1]], bounds - bounds[0])
 
-    def apart(self) -> "Parcels":
-        """A copy in memory that the system gets back when it is dropped, as the heap's may not."""
-        if self.records.nbytes < HUGE_PAGE:
-            return Parcels(self.records.copy(), self.bounds)
-        memory = mmap.mmap(-1, self.records.nbytes, access=mmap.ACCESS_COPY)
-        with suppress(AttributeError, OSError):
-            memory.madvise(mmap.MADV_HUGEPAGE)
-            memory.madvise(_POPULATE_WRITE)
-        records = np.frombuffer(memory, np.int64).reshape(self.records.shape)
-        records[:] = self.records
-        return Parcels(records, self.bounds)
+
+class Slabs:
+    """Copies parcels that will be dropped together to memory that the system then gets back, as
+    the heap's may not. They share large mappings, which fill quickest."""
+
+    def __init__(self) -> None:
+        self._lock, self._used = threading.Lock(), 0
+        self._open: Callable[[], np.ndarray | None] = lambda: None
+
+    def __reduce__(self) -> tuple[type["Slabs"], tuple[()]]:
+        return Slabs, ()
+
+    def copy(self, parcels: Parcels) -> Parcels:
+        size = parcels.records.size
+        with self._lock:
+            if (slab := self._open()) is None or self._used + size > len(slab):
+                slab = _mapped(max(size, min(SLAB_PARCELS * size, SLAB_WORDS), 1))
+                self._open, self._used = weakref.ref(slab), 0
+            records = slab[self._used : self._used + size].reshape(parcels.records.shape)
+            self._used += size
+        records[:] = parcels.records
+        return Parcels(records, parcels.bounds)
+
+
+def _mapped(n_words: int) -> np.ndarray:
+    memory = mmap.mmap(-1, 8 * n_words, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, np.int64)
 
 
 class Inbox:

@@ -115,17 +115,16 @@ def test_a_worker_that_joins_during_the_shuffle_gets_its_share(cluster_of, monke
 
 
 def test_threads_free_a_wave_of_records_before_the_last_is_used(monkeypatch):
-    monkeypatch.setattr(parcels, "HUGE_PAGE", 4096)
-    waves, apart = [], Parcels.apart
+    waves, mapped = [], parcels._mapped
 
-    def watched(self):
-        waves.append(weakref.ref(wave := apart(self)))
+    def watched(n_words):
+        waves.append(weakref.ref(wave := mapped(n_words)))
         return wave
 
     def use(runs):
         return [run.copy() for run in runs], sum(wave() is not None for wave in waves)
 
-    monkeypatch.setattr(Parcels, "apart", watched)
+    monkeypatch.setattr(parcels, "_mapped", watched)
     engine, sources = Engine(None, 1), [call(drawn, source, 16) for source in range(3)]
     used = engine.fetch_all([call(use, runs) for runs in exchange(engine, sources, 16)])
     arrived, alive = zip(*used, strict=True)
