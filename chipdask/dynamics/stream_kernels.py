@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chipdask.engine.compiled import kernel, pair_lot, prefetch
+from chipdask.engine.compiled import kernel, prefetch
 from chipdask.engine.lanes import copy_eight
 
 NEW_PAIR = -1.0
@@ -24,23 +24,6 @@ def count_powers(row: np.ndarray, counts: np.ndarray, undirected: bool, sums: np
             sums[own, degree] += power
             power *= count
         sums[own, 5] += 1
-
-
-@kernel
-def draw_pairs(
-    low: np.ndarray, high: np.ndarray, most: float, sampling: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs whose lot is below `most`, and their lots. Without `sampling` every lot is 0."""
-    pairs, lots = np.arange(len(low), dtype=np.uint32), np.zeros(len(low))
-    if not sampling:
-        return pairs, lots
-    for pair in range(len(low)):
-        lots[pair] = pair_lot(low[pair], high[pair])
-    found = _U(0)
-    for pair in range(len(low)):
-        pairs[found] = pair
-        found += _U(lots[pair] < most)
-    return pairs[:found], lots[pairs[:found]]
 
 
 @kernel

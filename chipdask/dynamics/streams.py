@@ -17,7 +17,7 @@ from chipdask.dynamics import stream_kernels
 from chipdask.dynamics.counts import Counts
 from chipdask.engine import Engine, Step, call, share, total
 from chipdask.errors import InputError, option
-from chipdask.intensity import BlockPairs
+from chipdask.intensity import BlockPairs, thinning
 from chipdask.matrix.tiles import compact
 from chipdask.shard import Shard, ShardedLog
 
@@ -83,10 +83,12 @@ class Layout:
 
 def lay_out(shard: Shard, layout: Layout) -> Stream:
     shard = shard if layout.strict else row_for_each_event(shard)
-    fraction = layout.fraction
-    sampling = ((fraction > 0) & (fraction < 1)).any()
-    pairs, lots = stream_kernels.draw_pairs(shard.low, shard.high, fraction.max(), sampling)
-    drawn = replace(shard, low=shard.low[pairs], high=shard.high[pairs]) if sampling else shard
+    fraction, drawn = layout.fraction, shard
+    pairs, lots = np.arange(len(shard.low), dtype=np.uint32), np.zeros(len(shard.low))
+    if ((fraction > 0) & (fraction < 1)).any():
+        lots = thinning.lots(shard.low, shard.high, 0)
+        pairs = np.flatnonzero(lots < fraction.max()).astype(np.uint32)
+        lots, drawn = lots[pairs], replace(shard, low=shard.low[pairs], high=shard.high[pairs])
     rule = (layout.table.of_runs(drawn, layout.labels), layout.replies, fraction)
     runs, block_pair, sizes = stream_kernels.choose_runs(pairs, lots, shard.bounds, *rule)
     cursor, block_pairs, size = 1 + np.cumsum(sizes) - sizes, np.flatnonzero(sizes), 1 + sizes.sum()

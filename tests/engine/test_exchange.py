@@ -4,11 +4,22 @@ from collections import Counter
 from pathlib import Path
 
 import dask
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 
 from chipdask.cluster import connect
-from chipdask.engine import Engine, Parcels, call, dask_internals, exchange, parcels
+from chipdask.engine import (
+    Engine,
+    Parcels,
+    call,
+    dask_internals,
+    exchange,
+    from_delayed,
+    parcels,
+    total,
+)
 from chipdask.engine.parcels import Inbox
 from chipdask.errors import ChipdaskError
 
@@ -146,3 +157,14 @@ def test_no_reader_of_a_shuffle_is_first_tried_on_the_wrong_worker(cluster_of, m
     for _ in range(2):  # Dask turns its list of workers by one for each new shuffle.
         assert_delivered(engine.fetch_all(exchanged(engine, 4, 20)), 4)
     assert list(tries.values()) == [1] * 40
+
+
+def test_a_dataframe_may_bring_a_shuffle_of_its_own(cluster_of):
+    cluster_of(2)
+    frame = pd.DataFrame({"source": np.arange(40) % 4})
+    mixed = dd.from_pandas(frame, npartitions=3).shuffle("source", shuffle_method="p2p")
+    sizes = [call(len, part) for part in from_delayed(mixed.to_delayed())]
+    engine = Engine.current()
+    n_rows, *arrived = engine.fetch_all([total(sizes), *exchanged(engine, 3, 5)])
+    assert n_rows == 40
+    assert_delivered(arrived, 3)

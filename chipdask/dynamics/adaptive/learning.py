@@ -43,6 +43,8 @@ LAST_WORK = 5_000_000
 """Events times passes in the last fit. The likelihood settles in `FIRST_PASSES`, but a reply and a
 return take longer to tell apart, which a small sample can afford."""
 _AFFINITY = "the blocks' affinity"
+_SPOKEN = {"excitation": "each block pair's own excitation"}
+"""Repeats and replies excite too, and may well have stayed."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ class _Trial:
                 rest = fit.without(columns).fitted(EARLY, MORE_PASSES)
                 if not _helps(fit, rest, CLEAR if name == _AFFINITY else LIKELY):
                     fit, dropped = rest, [*dropped, name]
-        named = ", ".join(name.replace("_", " ") for name in dropped)
+        named = ", ".join(_SPOKEN.get(name, name) for name in dropped)
         off = [f"Switched off, as they did not help on late events: {named}."] if dropped else []
         return fit, rhythm, (*note, *off)
 
