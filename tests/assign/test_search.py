@@ -151,3 +151,16 @@ def test_only_the_block_pairs_that_stand_out_reach_the_client():
     assert len(found.a) < 5 * K
     neighbours = np.isin(found.b - found.a, [1, K - 1])
     assert neighbours.sum() == K and (found.savings[neighbours, :2] > 0).all()
+
+
+def test_few_blocks_are_tallied_as_many_are(monkeypatch):
+    log = sharded(many_blocks("around a ring"))
+    matrix, labels = tiled(log, 2), (log.ids // 360).to_numpy(np.int32)
+    weighting = Weighting.of(matrix)
+    few = describe_blocks(matrix, weighting, labels)
+    monkeypatch.setattr(tally, "FEW_BLOCKS", 0)
+    monkeypatch.setattr(tally, "_notable", lambda band, margins, inside: band)
+    many = describe_blocks(matrix, weighting, labels)
+    assert len(few.a) > K // 6
+    for name in ("a", "b", "savings"):
+        np.testing.assert_array_equal(getattr(few, name), getattr(many, name))

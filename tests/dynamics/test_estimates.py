@@ -52,6 +52,21 @@ def test_the_sample_only_starts_the_search(kind, monkeypatch):
     np.testing.assert_allclose(sampled.m_, whole.m_, 1e-3)
 
 
+def test_the_client_searches_a_small_sample_itself(cluster_of, monkeypatch):
+    log = chipdask.simulate(n_nodes=80, duration=500, mu=0.005, m=0.5, beta=3)
+    monkeypatch.setattr(streams, "SAMPLE_EVENTS", 2000)
+    client, trips, found = cluster_of(2), [], []
+    get = client.get
+    monkeypatch.setattr(client, "get", lambda *args, **how: trips.append(1) or get(*args, **how))
+    for most in (streams.FETCHED_EVENTS, 0):
+        monkeypatch.setattr(streams, "FETCHED_EVENTS", most)
+        trips.clear()
+        found.append((chipdask.CHIP(1).fit(log.to_pandas()).m_.item(), len(trips)))
+    (here, few), (there, many) = found
+    assert here == pytest.approx(there, rel=1e-9)
+    assert few <= many - 5
+
+
 def test_the_passes_that_a_large_log_saves_cost_a_small_part_of_a_standard_error(monkeypatch):
     log = chipdask.simulate(n_nodes=900, n_blocks=2, duration=200, mu=(0.005, 0.001), m=0.6, beta=1)
     events = log.to_pandas()
