@@ -12,7 +12,7 @@ from tornado.ioloop import PeriodicCallback
 from chipdask.cluster.allocator import hand_back_free_memory
 from chipdask.engine.dask_internals import WorkerMemory
 
-TIDY_ABOVE = 0.6
+TIDY_ABOVE = 0.68
 """The share of the limit past which freed memory is handed back. Dask spills from 0.7."""
 CHECK_MILLISECONDS = 100
 STUCK_CHECKS = 30

@@ -21,7 +21,7 @@ from chipdask.intensity import BlockPairs, thinning
 from chipdask.matrix.tiles import compact
 from chipdask.shard import Shard, ShardedLog
 
-HELD_EVENTS = 8_000_000
+HELD_EVENTS = 16_000_000
 """Per slot. Larger logs are laid out afresh in each pass, which costs less than spilling them."""
 SAMPLE_EVENTS = 60_000
 SAMPLE_EVENTS_EACH = 2000

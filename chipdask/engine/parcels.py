@@ -2,6 +2,7 @@
 
 import errno
 import mmap
+import os
 import shutil
 import threading
 import weakref
@@ -18,6 +19,8 @@ SLAB_PARCELS, SLAB_WORDS = 16, 2**23
 """A mapping has room for so many parcels like its first, in at most 64 MiB."""
 SPILLING_SHARE = 0.25
 """Once records go to disk anyway, the share of the budget that gathers them into large writes."""
+WRITTEN_BYTES = 2**21
+"""At a time. The system takes a few large writes much faster than one for each run."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ class Inbox:
         self._folder.mkdir(exist_ok=True)
         batch = self._in_memory.values()
         for destination in range(len(next(iter(batch)).bounds) - 1):
-            with open(self._folder / str(destination), "ab") as file:
+            with open(self._folder / str(destination), "ab", WRITTEN_BYTES) as file:
                 file.writelines(parcels.run(destination).ravel().data for parcels in batch)
         for source, parcels in self._in_memory.items():
             self._on_disk[source] = np.diff(parcels.bounds), parcels.records.shape[1]
@@ -133,8 +136,7 @@ class Inbox:
         self.check()
         runs = {source: parcels.run(destination) for source, parcels in self._in_memory.items()}
         if self._on_disk:
-            words, start = np.fromfile(self._folder / str(destination), np.int64), 0
-            words.flags.writeable = False
+            words, start = _read_once(self._folder / str(destination)), 0
             for source, (lengths, width) in self._on_disk.items():
                 length = int(lengths[destination])
                 runs[source] = words[start : start + length * width].reshape(length, width)
@@ -145,3 +147,13 @@ class Inbox:
         with self._lock:
             self._closed, self._in_memory = True, {}
             shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _read_once(path: Path) -> np.ndarray:
+    """A file's words, read-only. It then leaves the system's cache to the files still unread."""
+    with open(path, "rb") as file:
+        words = np.fromfile(file, np.int64)
+        with suppress(AttributeError, OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    words.flags.writeable = False
+    return words

@@ -82,7 +82,7 @@ def test_every_run_arrives(cluster_of, monkeypatch, tmp_path, workers, n_destina
 
 
 def test_a_full_disk_is_named(cluster_of, monkeypatch):
-    def full(file: Path, mode):
+    def full(file: Path, mode, buffering):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(parcels, "open", full, raising=False)
@@ -126,16 +126,17 @@ def test_a_worker_that_joins_during_the_shuffle_gets_its_share(cluster_of, monke
 
 
 def test_threads_free_a_wave_of_records_before_the_last_is_used(monkeypatch):
-    waves, mapped = [], parcels._mapped
+    waves, copy = [], parcels.Slabs.copy
 
-    def watched(n_words):
-        waves.append(weakref.ref(wave := mapped(n_words)))
+    def watched(slabs, original):
+        wave = copy(slabs, original)
+        waves.append(weakref.ref(wave.records.base))  # the whole mapping
         return wave
 
     def use(runs):
         return [run.copy() for run in runs], sum(wave() is not None for wave in waves)
 
-    monkeypatch.setattr(parcels, "_mapped", watched)
+    monkeypatch.setattr(parcels.Slabs, "copy", watched)
     engine, sources = Engine(None, 1), [call(drawn, source, 16) for source in range(3)]
     used = engine.fetch_all([call(use, runs) for runs in exchange(engine, sources, 16)])
     arrived, alive = zip(*used, strict=True)
