@@ -52,6 +52,11 @@ def fit_chip(counts: Counts, paper: bool = False) -> Estimates:
         sample = streams.only(large).sample(NEARER * root)
         nearer = Surface(sample, centre).climb(large, point[large], tolerance=2 * tolerance[large])
         point[large] = nearer[0]
+        # A sample's exposure is scaled by its events. But if it drew more than its share of those,
+        # the part m of the excess is longer bursts, and not more conversations.
+        assert sample.layout is not None
+        excess = sample.events[large] / (sample.layout.fraction * streams.events)[large]
+        point[large, 0] += np.exp(point[large, 1]) * np.log(excess)
     whole = sample if np.array_equal(sample.events, streams.events) else streams.kept()
     return chip_estimates(counts, *fit_surface(Surface(whole, centre), point, tolerance))
 
