@@ -48,10 +48,8 @@ class Excitation(Term):
         return self._of_traces(rows, rows.of_pair(self.decays, bool(self.weights[:, 1].any())))
 
     def _of_traces(self, rows: Rows, traces: np.ndarray) -> np.ndarray:
-        coefficients = self._coefficients()[:, : traces.shape[1]]
-        return np.array(
-            [np.einsum("rwq,rwq->r", traces, coefficients[..., n][rows.block_pair]) for n in (0, 1)]
-        )
+        both = np.moveaxis(self._coefficients()[:, : traces.shape[1]], 3, 0)
+        return np.array([np.einsum("rwq,rwq->r", traces, c.take(rows.block_pair, 0)) for c in both])
 
     def _coefficients(self) -> np.ndarray:
         """(block pairs, 2, decays + 1, 2): from traces to the rate, and to its integral."""
