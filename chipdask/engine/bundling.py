@@ -1,6 +1,5 @@
 """Fewer tasks for a pass over many shards, as the scheduler can cost more than a shard's work."""
 
-import uuid
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Set
 from math import ceil
@@ -10,6 +9,8 @@ from typing import Any
 from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
 from dask.utils import key_split
+
+from chipdask.engine.graph import new_key
 
 ROUNDS = 3
 """Each thread keeps at least this many tasks, so that none idles long at the end of a pass."""
@@ -59,7 +60,7 @@ def _join(graph: dict[Key, Any], members: list[Key], reader: Key, all_it_needs: 
     inner = {key: graph.pop(key) for key in members}
     joined = reader
     if not all_it_needs:  # Inside the reader they would have to wait for its other inputs.
-        joined = f"{key_split(members[0])}-{uuid.uuid4().hex}"
+        joined = new_key(key_split(members[0]))
         graph[joined] = Task(joined, tuple, List(*inner.values()))
         inner = {key: Task(key, getitem, TaskRef(joined), at) for at, key in enumerate(members)}
     graph[reader] = graph[reader].substitute(inner)

@@ -71,7 +71,7 @@ def receivers(graph: Mapping[Key, Any], workers: Sequence[str]) -> dict[Key, str
     Dask finds that out by trying a reader anywhere. Ours are fused with long calls, so a worker
     would run dry while its own still wait for their try in another's queue.
     """
-    # The others are those of a user's dataframe.
+    # A user's dataframe may bring shuffles of its own, which are left to Dask.
     shuffles, homes = {key for key in barriers(graph) if isinstance(graph[key].spec, _Spec)}, {}
     for key, task in graph.items():
         if workers and isinstance(task, Task) and shuffles & task.dependencies:

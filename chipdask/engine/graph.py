@@ -35,18 +35,18 @@ class Step:
 
     def part(self, name: str) -> "Step":
         """The step that takes one attribute of this step's value."""
-        key = _key(name)
+        key = new_key(name)
         return Step(key, {key: Task(key, attrgetter(name), TaskRef(self.key))}, (self,))
 
 
-def _key(name: str) -> str:
+def new_key(name: str) -> str:
     return f"{name.strip('_')}-{uuid.uuid4().hex}"
 
 
 def call(function: Callable[..., Any], *args: Any) -> Step:
     """A lazy call. Steps among the arguments, alone or in a list, stand for their values."""
     needs: list[Step] = []
-    key = _key(function.__name__)
+    key = new_key(function.__name__)
     task = Task(key, function, *(_refer(arg, needs) for arg in args))
     return Step(key, {key: task}, tuple(needs))
 
@@ -63,7 +63,7 @@ def _refer(arg: Any, needs: list[Step]) -> Any:
 
 def share(value: Any) -> Step:
     """A value that many tasks read, sent once instead of with each of them."""
-    key = _key("shared")
+    key = new_key("shared")
     return Step(key, {key: DataNode(key, value)})
 
 
