@@ -16,7 +16,7 @@ from chipdask.engine.graph import Step, call
 from chipdask.engine.parcels import Parcels, Slabs
 from chipdask.engine.running import Engine
 
-WAVES = 4
+WAVES = 10
 """On threads, a source's records are freed in so many parts, as their destinations are done."""
 
 

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from chipdask.engine import Parcels, call, exchange, fold, share, stage
+from chipdask.engine import Engine, Parcels, call, exchange, fold, share, stage
 from chipdask.engine.sorting import sort_integers
 from chipdask.errors import InputError
 from chipdask.matrix import kernels
@@ -13,6 +13,8 @@ from chipdask.matrix.tiles import CountMatrix, Tile
 from chipdask.shard import Shard, ShardedLog
 
 TILE_ENTRIES = 12_000_000
+THREAD_TILE_ENTRIES = 3_500_000
+"""On threads a task costs next to nothing, and sorting such a tile takes no fresh memory."""
 TILE_ROWS = 2**20
 """A tile's rows of an SVD factor then take 64 MiB, however sparse the log."""
 SMALLEST_TILE = 150_000
@@ -49,7 +51,7 @@ def count_matrix(log: ShardedLog) -> CountMatrix:
         shift = max(0, n.bit_length() - BAND_BITS)
         surveys = [call(_survey, shard, n, shift, log.undirected) for shard in log.shards]
         survey = engine.fetch(fold(_merge_surveys, surveys))
-        plan = _plan(survey, n, shift, engine.slots, log.undirected)
+        plan = _plan(survey, n, shift, engine, log.undirected)
         shared = share(plan)
         routed = [call(_route, shard, shared) for shard in log.shards]
         arrivals = exchange(engine, routed, len(plan.first_row) - 1)
@@ -90,11 +92,11 @@ def _merge_surveys(surveys: list[_Survey]) -> _Survey:
     return _Survey(np.sum([s.load for s in surveys], axis=0), kinds, entries.astype(np.int64))
 
 
-def _plan(survey: _Survey, n_nodes: int, shift: int, slots: int, undirected: bool) -> _Plan:
+def _plan(survey: _Survey, n_nodes: int, shift: int, engine: Engine, undirected: bool) -> _Plan:
     n_entries, n_bands = int(survey.load.sum()), len(survey.load)
-    n_tiles = max(
-        1, min(ceil(n_entries / TILE_ENTRIES / slots) * slots, n_entries // SMALLEST_TILE)
-    )
+    each = TILE_ENTRIES if engine.client else min(TILE_ENTRIES, THREAD_TILE_ENTRIES)
+    rounds = ceil(n_entries / each / engine.slots)
+    n_tiles = max(1, min(rounds * engine.slots, n_entries // SMALLEST_TILE))
     column_bits, kind_bits = n_nodes.bit_length(), len(survey.kinds).bit_length()
     even = np.searchsorted(np.cumsum(survey.load), np.arange(n_tiles) * n_entries / n_tiles)
     # A tile's rows must also fit in the bits that the column and the kind leave of a word.

@@ -18,6 +18,7 @@ from chipdask.shard.oddities import find_oddities
 SHARD_EVENTS = 2_000_000
 SMALLEST_SHARD = 100_000
 SALTS = 4
+ENCODED_PARTS = 4
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,15 @@ def shard_log(events: EventLog, undirected: bool = False) -> ShardedLog:
 
 
 def encode_shards(engine: Engine, shards: list[Step], held: Step, census: Census) -> list[Step]:
-    """Hold `Counted.keyed` shards with their nodes numbered from zero, as the census has them."""
-    book = call(make_codebook, held, census.checksums)
-    return engine.hold([call(encode, shard, book) for shard in shards])
+    """Hold `Counted.keyed` shards with their nodes numbered from zero, as the census has them.
+
+    `shards` itself is changed, a part at a time, so that one part's codes take the last one's room.
+    """
+    (book,) = engine.hold([call(make_codebook, held, census.checksums)])
+    n_parts = ceil(len(shards) / max(len(shards) / ENCODED_PARTS, 4 * engine.slots))
+    for part in (slice(first, None, n_parts) for first in range(n_parts)):
+        shards[part] = engine.hold([call(encode, shard, book) for shard in shards[part]])
+    return shards
 
 
 def count_shards(n_events: int, slots: int) -> int:
