@@ -104,8 +104,10 @@ def _marker(runs: np.ndarray, block_pair: np.ndarray, index: int) -> float:
 @kernel
 def part_ties(time: np.ndarray, count: np.ndarray, weight: np.ndarray) -> None:
     """Hold back the weight of tied events until the next later event."""
-    waiting = 1.0
-    for event in range(1, len(time)):
+    waiting, n_ties = 1.0, 0
+    for event in range(1, len(time)):  # Vector code, and so quick to find that there is no work.
+        n_ties += time[event] == time[event - 1]
+    for event in range(1, len(time) if n_ties or len(count) else 0):
         many = count[event] if len(count) else 1.0
         if (time[event] == time[event - 1]) & (weight[event] >= 0):
             weight[event] = 0

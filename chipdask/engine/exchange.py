@@ -8,7 +8,6 @@ peer-to-peer shuffle, which holds back a quick sender and starts again after a w
 from collections.abc import Sequence
 from itertools import pairwise
 from math import ceil
-from operator import getitem
 
 import numpy as np
 
@@ -36,9 +35,9 @@ def _in_waves(sources: Sequence[Step], n_destinations: int, slots: int) -> list[
     size = max(ceil(n_destinations / WAVES), slots)
     spans = list(pairwise([*range(0, n_destinations, size), n_destinations]))
     waves = [(span, Slabs()) for span in spans]
-    divided, arrivals = [call(_divide, source, waves) for source in sources], []
+    waiting, arrivals = call(_by_wave, [call(_divide, source, waves) for source in sources]), []
     for number, (first, stop) in enumerate(spans):
-        wave = [call(getitem, parts, number) for parts in divided]
+        wave = call(dict.pop, waiting, number)  # Threads never run a task twice.
         arrivals += [call(_pick, wave, d) for d in range(stop - first)]
     return arrivals
 
@@ -49,5 +48,9 @@ def _divide(parcels: Parcels, waves: list[tuple[tuple[int, int], Slabs]]) -> lis
     return [slabs.copy(parcels.for_range(*span)) for span, slabs in waves]
 
 
-def _pick(sources: list[Parcels], destination: int) -> list[np.ndarray]:
+def _by_wave(divided: list[list[Parcels]]) -> dict[int, Sequence[Parcels]]:
+    return dict(enumerate(zip(*divided, strict=True)))
+
+
+def _pick(sources: Sequence[Parcels], destination: int) -> list[np.ndarray]:
     return [parcels.run(destination) for parcels in sources]

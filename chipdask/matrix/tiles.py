@@ -102,8 +102,9 @@ class CountMatrix:
     @cached_property
     def activity(self) -> Activity:
         out, back = self.forward, self.backward
-        values = np.column_stack([out, back, out > 0, back > 0, np.ones_like(out)])
-        return Activity(*self.row_sums(values).astype(np.int64))
+        values = np.column_stack([out, back, out > 0, back > 0])
+        parts = self.engine.fetch_all([call(_activity, tile, values) for tile in self.tiles])
+        return Activity(*map(np.concatenate, zip(*parts, strict=True)))
 
     def row_sums(self, values: np.ndarray) -> np.ndarray:
         """(columns, nodes): each node's sums of values given as (kinds, columns)."""
@@ -164,6 +165,10 @@ def row_sums(tile: Tile, values: np.ndarray) -> np.ndarray:
     fours = [values[:, first : first + 4] for first in range(0, values.shape[1], 4)]
     sums = [kernels.row_sums(tile.starts, tile.kind, _padded(four)).T for four in fours]
     return np.array([column for four in sums for column in four][: values.shape[1]])
+
+
+def _activity(tile: Tile, values: np.ndarray) -> list[np.ndarray]:
+    return [*row_sums(tile, values).astype(np.int64), np.diff(tile.starts)]
 
 
 def _block_sums(tile: Tile, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
