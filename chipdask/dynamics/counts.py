@@ -7,7 +7,7 @@ import numpy as np
 from chipdask.dynamics import stream_kernels
 from chipdask.engine import call, fold, share, total
 from chipdask.intensity import BlockPairs, Intensity, Nodes, Term
-from chipdask.matrix.tiles import compact
+from chipdask.matrix.tiles import CountMatrix, compact
 from chipdask.shard import Shard, ShardedLog
 
 ALL_LISTED = 256
@@ -45,7 +45,25 @@ class Counts:
         table = table or BlockPairs(k, log.undirected)
         given = shared, share(table)
         sums = total([call(_powers, shard, *given) for shard in log.shards])
-        *powers, met = log.engine.fetch(sums).T
+        return cls._of_sums(log, labels, table, log.engine.fetch(sums).T)
+
+    @classmethod
+    def of_matrix(cls, log: ShardedLog, labels: np.ndarray, matrix: CountMatrix) -> "Counts":
+        """The same with no pass over the shards, if the log's matrix allows."""
+        k, events = int(labels.max()) + 1, matrix.forward[:, None]
+        if k > ALL_LISTED or not matrix.is_tallied(k):
+            return cls.of(log, labels)
+        values = np.hstack([events > 0, events ** np.arange(1, 5), np.ones_like(events)])
+        sums = matrix.block_sums(labels, k, values)
+        if log.undirected:  # The matrix has each pair twice.
+            sums = np.triu(sums) * (1 - np.eye(k) / 2)
+        return cls._of_sums(log, labels, BlockPairs(k, log.undirected), sums.reshape(6, -1))
+
+    @classmethod
+    def _of_sums(
+        cls, log: ShardedLog, labels: np.ndarray, table: BlockPairs, sums: np.ndarray
+    ) -> "Counts":
+        *powers, met = sums
         pairs = Nodes.of(log.ids, np.arange(log.n_nodes), labels, table).n_pairs
         return cls(log, labels, table, pairs, np.array(powers), met)
 

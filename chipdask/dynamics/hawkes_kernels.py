@@ -1,7 +1,7 @@
 """The exponential Hawkes log-likelihood and its derivatives, on cache-sized pieces.
 
-Only the recursion over earlier events is sequential, and it is one multiply-add an event. The
-exponentials, logarithms and divisions sit in loops of their own, which compile to vector code.
+The recursions over earlier events take eight at a time. The exponentials, logarithms and divisions
+sit in loops of their own, which compile to vector code.
 Sums are loops too: a kernel that calls NumPy's loads a tenth of a second of modules with it.
 """
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from chipdask.dynamics.stream_kernels import NEW_PAIR
 from chipdask.engine.compiled import bits_of, float_of, fused_kernel, vector_kernel
+from chipdask.engine.lanes import recur_eight
 from chipdask.intensity.trace_kernels import FADED, fade
 
 PIECE = 512
@@ -40,53 +41,51 @@ def sum_of_logs(values: np.ndarray, n: int, many: np.ndarray, counted: bool) -> 
 
 
 @fused_kernel
-def _recur(
-    decay: np.ndarray, weight: np.ndarray, n: int, state: np.ndarray, level: np.ndarray
-) -> None:
-    """level[i] = the sum over earlier events of exp(-beta * age)."""
-    a = state[0]
-    for i in range(n):
-        a = decay[i] * a + decay[i] * weight[i]
-        level[i] = a
-    state[0] = a
+def _recur(values: np.ndarray, keep: np.ndarray, n: int, last: float) -> float:
+    """Add to each of n values `keep` times the one before it, and return the last. The arrays
+    need room to the next multiple of eight."""
+    for first in range(0, n, 8):
+        last = recur_eight(values, keep, first, last)
+    return values[n - 1]
 
 
 @fused_kernel
-def _recur_slopes(work: np.ndarray, weight: np.ndarray, n: int, state: np.ndarray) -> None:
-    """As `_recur`, and the same sums weighted by beta * age and by its square."""
-    a, b, c = state[0], state[1], state[2]
+def _add_ages(work: np.ndarray, n: int, state: np.ndarray) -> None:
+    """From the sums over earlier events of exp(-beta * age), the same sums weighted by beta * age
+    and by its square."""
+    gap, decay, a, b, c = work[0], work[1], work[2], work[3], work[4]
     for i in range(n):
-        gap, decay = work[0, i], work[1, i]
-        a = decay * a + decay * weight[i]
-        c = decay * c + gap * (2 * decay * b + gap * a)
-        b = decay * b + gap * a
-        work[2, i], work[3, i], work[4, i] = a, b, c
-    state[0], state[1], state[2] = a, b, c
+        b[i] = gap[i] * a[i]
+    state[1] = _recur(b, decay, n, state[1])
+    for i in range(n):
+        c[i] = gap[i] * (2 * b[i] - gap[i] * a[i])
+    state[2] = _recur(c, decay, n, state[2])
 
 
-@fused_kernel
+@vector_kernel
 def _add_pairs(
     work: np.ndarray, weight: np.ndarray, n: int, m: float, state: np.ndarray, sums: np.ndarray
 ) -> None:
     """Add up each pair's score, and when the next pair begins, add its outer product to `sums`."""
-    x, y, z = state[3], state[4], state[5]
-    xx, xy, xz, yy, yz, zz = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    same, x, y, z = work[0], work[1], work[2], work[3]
+    spent, lag, many = work[5], work[6], work[7]
     for i in range(n):
-        new = np.float64(weight[i] == NEW_PAIR)
-        u, v, w = new * x, new * y, new * z
-        xx, xy, xz, yy, yz, zz = (
-            xx + u * x,
-            xy + u * y,
-            xz + u * z,
-            yy + v * y,
-            yz + v * z,
-            zz + w * z,
-        )
-        same = 1 - new
-        x = same * x + work[7, i] * (1 - work[2, i])
-        y = same * y + work[7, i] * (work[2, i] - m * work[5, i])
-        z = same * z + work[7, i] * (work[3, i] - m * work[6, i])
-    state[3], state[4], state[5] = x, y, z
+        same[i] = weight[i] != NEW_PAIR
+    for i in range(n):
+        x[i] = many[i] * (1 - y[i])
+    for i in range(n):
+        y[i] = many[i] * (y[i] - m * spent[i])
+    for i in range(n):
+        z[i] = many[i] * (z[i] - m * lag[i])
+    new, u, v, w = 1 - same[0], state[3], state[4], state[5]
+    xx, xy, xz = new * u * u, new * u * v, new * u * w
+    yy, yz, zz = new * v * v, new * v * w, new * w * w
+    for score in range(3):
+        state[3 + score] = _recur(work[1 + score], same, n, state[3 + score])
+    for i in range(n - 1):
+        new, u, v, w = 1 - same[i + 1], x[i], y[i], z[i]
+        xx, xy, xz = xx + new * u * u, xy + new * u * v, xz + new * u * w
+        yy, yz, zz = yy + new * v * v, yz + new * v * w, zz + new * w * w
     for place, value in enumerate((xx, xy, xz, yy, yz, zz)):
         sums[8 + place] += value
 
@@ -111,7 +110,9 @@ def hawkes_sums(
         4: q    5: G's slope    6: r q    7: the curvature of sum 0 in log beta
         8 to 13: the upper triangle of the pairs' squared scores in log mu, log m and log beta
     """
-    work, state = np.ones((8, PIECE)), np.empty(6)
+    room, state = np.ones(8 * PIECE + 8), np.empty(6)
+    # On a cache line's boundary, or each vector would straddle two.
+    work = room[-np.int64(room.ctypes.data >> 3) % 8 :][: 8 * PIECE].reshape(8, PIECE)
     many, counted = work[7], len(count) > 0
     gap, decay, a, b, c, spent, lag = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
     closing = np.full(1, NEW_PAIR, np.float32)
@@ -131,10 +132,11 @@ def hawkes_sums(
                 gap[i] = x if (mark[i] >= 0) & (x < FADED) else FADED
             for i in range(n):
                 decay[i] = fade(gap[i])
-            if depth == VALUE:
-                _recur(decay, mark, n, state, a)
-            else:
-                _recur_slopes(work, mark, n, state)
+            for i in range(n):
+                a[i] = decay[i] * mark[i]
+            state[0] = _recur(a, decay, n, state[0])
+            if depth != VALUE:
+                _add_ages(work, n, state)
 
             # Most events are too far from the end for it to cut their children short.
             near = 0

@@ -41,21 +41,20 @@ def choose_runs(
     With `replies`, a run stands for the events of both directions, so an empty one counts too.
     """
     runs, block_pair = np.empty(len(row) + 1, np.uint32), np.empty(len(row) + 1, np.uint32)
-    taken = np.empty(len(row), np.uint8)
+    sizes, found = np.zeros(len(fraction), np.int64), _U(0)
     for at in range(len(pairs)):
-        for way in (_U(0), _U(1)):
-            run, place = _U(2 * pairs[at]) + way, _U(2 * at) + way
-            filled = replies | (bounds[run + _U(1)] > bounds[run])
-            taken[place] = (lots[at] < fraction[_U(row[place])]) & filled
-    found = _U(0)
-    for number in range(len(row)):
-        step, own, pair = taken[number], row[number], pairs[_U(number >> 1)]
-        runs[found], block_pair[found] = 2 * pair + (number & 1), own
-        found += _U(step)
-    sizes = np.zeros(len(fraction), np.int64)
-    for index in range(found):
-        first = runs[index] & np.uint32(0xFFFFFFFE) if replies else runs[index]
-        sizes[block_pair[index]] += bounds[_U(first + 1 + replies)] - bounds[first]
+        run, one, other, lot = _U(2 * pairs[at]), _U(row[2 * at]), _U(row[2 * at + 1]), lots[at]
+        out, back = bounds[run + _U(1)] - bounds[run], bounds[run + _U(2)] - bounds[run + _U(1)]
+        if replies:
+            out = back = out + back
+        out, back = out * (lot < fraction[one]), back * (lot < fraction[other])
+        # Each run is written, and kept only if it is taken: a branch could not be predicted.
+        runs[found], block_pair[found] = run, one
+        found += _U(out > 0)
+        runs[found], block_pair[found] = run + _U(1), other
+        found += _U(back > 0)
+        sizes[one] += out
+        sizes[other] += back
     return runs[:found], block_pair[:found], sizes
 
 

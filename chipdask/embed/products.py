@@ -19,8 +19,6 @@ from chipdask.matrix.kernels import next_columns
 PANEL_BYTES, PANEL_SHARE = 2**29, 0.1
 """A panel has at most eight million nodes at the narrowest width, and this share of a slot's
 memory. Each further panel costs a pass over all rows."""
-COPIED_BYTES = 2**26
-"""Workers get the chunks of a factor this small sooner than a joined copy made by another."""
 
 
 @dataclass(frozen=True)
@@ -65,16 +63,15 @@ def times(
     row_bytes, room = width * weights.itemsize, min(PANEL_BYTES, PANEL_SHARE * engine.memory)
     panels = _panels(matrix.first_rows, int(room) // row_bytes)
     if len(panels) == 1:
-        by_each = engine.client and matrix.n_nodes * row_bytes <= COPIED_BYTES
-        whole = factor if by_each else [call(_joined, factor)]
-        given = (weights, operator.diagonal, whole, gain)
-        return [call(_product, t, *given, *end) for t, end in zip(matrix.tiles, ends, strict=True)]
+        rows = zip(matrix.tiles, _for_each_tile(matrix, factor), ends, strict=True)
+        given = (weights, operator.diagonal, gain)
+        return [call(_product, tile, whole, *given, *end) for tile, whole, end in rows]
 
     factor = engine.hold(factor)
     sums = [call(_begin, *row, operator.diagonal) for row in zip(matrix.tiles, factor, strict=True)]
     for low, high in panels:
-        panel = (weights, call(_joined, factor[low:high]), int(matrix.first_rows[low]))
-        sums = [call(_add_panel, *row, *panel) for row in zip(matrix.tiles, sums, strict=True)]
+        parts = zip(matrix.tiles, sums, _for_each_tile(matrix, factor[low:high]), strict=True)
+        sums = [call(_add_panel, *part, weights, int(matrix.first_rows[low])) for part in parts]
         if high == len(factor):
             sums = [call(_end, part, gain, *end) for part, end in zip(sums, ends, strict=True)]
         sums = engine.hold(sums)
@@ -90,7 +87,16 @@ def _panels(first_rows: np.ndarray, most_rows: int) -> list[tuple[int, int]]:
     return list(pairwise([*edges, len(first_rows) - 1]))
 
 
-def _joined(chunks: list[np.ndarray]) -> np.ndarray:
+def _for_each_tile(matrix: CountMatrix, chunks: list[Step]) -> list[Step]:
+    """The chunks as one array on each tile's worker. Every worker makes its own, as it has a share
+    of them already, and would otherwise wait for another."""
+    homes = matrix.engine.homes(matrix.tiles)
+    beside = dict(zip(homes, matrix.tiles, strict=True))
+    joined = {home: call(_joined, chunks, tile) for home, tile in beside.items()}
+    return [joined[home] for home in homes]
+
+
+def _joined(chunks: list[np.ndarray], _beside: Tile) -> np.ndarray:
     """One array whose rows start on cache lines, which halves the lines that a product fetches."""
     first = chunks[0]
     if len(chunks) == 1 and not first.ctypes.data % 64:
@@ -102,14 +108,13 @@ def _joined(chunks: list[np.ndarray]) -> np.ndarray:
 
 def _product(
     tile: Tile,
+    factor: np.ndarray,
     weights: np.ndarray,
     diagonal: float,
-    chunks: list[np.ndarray],
     gain: float,
     mass: np.ndarray,
     before: np.ndarray | None,
 ) -> np.ndarray:
-    factor = _joined(chunks)
     own = factor[tile.first : tile.first + tile.n_rows]
     out, gains = np.empty_like(own), (gain / mass).astype(mass.dtype, copy=False)
     less = out[:0] if before is None else before
@@ -122,7 +127,7 @@ def _begin(tile: Tile, own: np.ndarray, diagonal: float) -> _Partial:
 
 
 def _add_panel(
-    tile: Tile, partial: _Partial, weights: np.ndarray, panel: np.ndarray, first: int
+    tile: Tile, partial: _Partial, panel: np.ndarray, weights: np.ndarray, first: int
 ) -> _Partial:
     *entries, cursor = next_columns(*tile.arrays, partial.cursor, first, first + len(panel))
     out, ones = np.empty_like(partial.sums), np.ones(tile.n_rows, panel.dtype)

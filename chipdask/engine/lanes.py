@@ -10,6 +10,8 @@ from llvmlite import ir
 
 from chipdask.engine.compiled import intrinsic
 
+_FUSE = ("contract",)
+
 
 def lanes_at(context: Any, builder: Any, kind: Any, array: Any, position: Any, width: int) -> Any:
     """The code for a pointer to so many elements, as one vector."""
@@ -41,3 +43,28 @@ def add_four(typing_context: Any, target: Any, at: Any, source: Any, first: Any)
 def copy_eight(typing_context: Any, target: Any, at: Any, source: Any, first: Any) -> Any:
     """target.flat[at : at + 8] = source.flat[first : first + 8]"""
     return _updating(8, False, target, source)
+
+
+@intrinsic
+def recur_eight(typing_context: Any, values: Any, keep: Any, at: Any, last: Any) -> Any:
+    """For eight places from `at`, `last = values[i] = values[i] + keep[i] * last`, in three rounds
+    that each reach twice as far back. It returns the new `last`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = [lanes_at(context, builder, values, array, args[2], 8) for array in args[:2]]
+        sums, kept = (builder.load(place, align=8) for place in places)
+        lanes, lane = sums.type, ir.IntType(32)
+        for reach in (1, 2, 4):
+            back = ir.VectorType(lane, 8)([i - reach if i >= reach else 8 for i in range(8)])
+            earlier = builder.shuffle_vector(sums, lanes(None), back)
+            sums = builder.fadd(sums, builder.fmul(kept, earlier, flags=_FUSE), flags=_FUSE)
+            kept = builder.fmul(kept, builder.shuffle_vector(kept, lanes([1.0] * 8), back))
+        one = builder.insert_element(lanes(None), args[3], lane(0))
+        carried = builder.shuffle_vector(one, one, ir.VectorType(lane, 8)(None))
+        sums = builder.fadd(sums, builder.fmul(kept, carried, flags=_FUSE), flags=_FUSE)
+        builder.store(sums, places[0], align=8)
+        return builder.extract_element(sums, lane(7))
+
+    if not values == keep == numba.float64[::1]:
+        return None
+    return numba.float64(values, keep, numba.int64, numba.float64), generate

@@ -73,6 +73,13 @@ class Engine:
         """The `scheduler` to give a Dask collection, so that it runs where steps do."""
         return self.client or self.custom or ("threads" if self.slots > 1 else "sync")
 
+    def homes(self, held: Sequence[Step]) -> list[str | None]:
+        """The worker that has each held step's value now, where there is one to tell apart."""
+        if self.client is None or len(held) == 1:
+            return [None] * len(held)
+        holders = self.client.who_has([step.tasks[step.key] for step in held])
+        return [min(holders.get(step.key, ()), default=None) for step in held]
+
     def fetch(self, step: Step) -> Any:
         """Run a step and bring its value here."""
         return self.fetch_all([step])[0]

@@ -48,7 +48,9 @@ def distinct(parts: list[np.ndarray]) -> np.ndarray:
         seen = np.zeros(span, bool)
         for part in parts:
             _mark(part, least, seen)
-        return (np.flatnonzero(seen) + least).astype(kind)
+        values = np.empty(np.count_nonzero(seen), kind)
+        _list_marked(seen, least, values)
+        return values
     values = sort_integers(parts)
     return values[np.append(True, values[1:] != values[:-1])].astype(kind, copy=False)
 
@@ -58,6 +60,15 @@ def _mark(keys: np.ndarray, least: int, seen: np.ndarray) -> None:
     for row in range(len(keys)):
         prefetch(seen, keys[np.uint64(min(row + 16, len(keys) - 1))] - least)
         seen[np.uint64(keys[row] - least)] = True
+
+
+@kernel
+def _list_marked(seen: np.ndarray, least: int, values: np.ndarray) -> None:
+    """The last place must be marked, as each is written and only the marked are kept."""
+    found = np.uint64(0)
+    for place in range(len(seen)):
+        values[found] = least + place
+        found += np.uint64(seen[place])
 
 
 @kernel

@@ -127,6 +127,22 @@ def block_sums(
 
 
 @kernel
+def count_kinds(
+    starts: np.ndarray,
+    column: np.ndarray,
+    kind: np.ndarray,
+    first: int,
+    labels: np.ndarray,
+    tally: np.ndarray,
+) -> None:
+    """Count each entry in `tally`, which is (k, k, kinds)."""
+    for row in range(len(starts) - 1):
+        own = tally[labels[first + row]]
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            own[label_at(labels, column, entry), kind[entry]] += 1
+
+
+@kernel
 def within(
     starts: np.ndarray,
     column: np.ndarray,

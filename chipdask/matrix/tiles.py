@@ -15,6 +15,9 @@ import numpy as np
 from chipdask.engine import Engine, InlineEngine, Step, call, share, total
 from chipdask.matrix import kernels
 
+MOST_TALLIED, ENTRIES_PER_CELL = 2**18, 32
+"""A tally of kinds by block pair must stay in the cache, and be small beside the matrix."""
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -112,12 +115,37 @@ class CountMatrix:
         return np.concatenate(parts, axis=1)
 
     def block_sums(self, labels: np.ndarray, k: int, values: np.ndarray) -> np.ndarray:
-        """(columns, k, k): the sums over each block pair of up to four values per kind."""
-        if k == 1:
-            return (self.entries @ values).reshape(-1, 1, 1)
+        """(columns, k, k): the sums over each block pair of values per kind. Unless the matrix
+        `is_tallied` for k, there may be only four columns."""
+        if self.is_tallied(k):
+            return np.moveaxis(self._tally(labels, k) @ values, 2, 0)
         shared = share(compact(labels, k))
         sums = [call(_block_sums, tile, shared, k, values) for tile in self.tiles]
         return np.moveaxis(self.engine.fetch(total(sums)), 2, 0)
+
+    def is_tallied(self, k: int) -> bool:
+        """Whether k blocks are few enough to count the kinds in each block pair. All later sums
+        over the same blocks, however they are numbered or merged, then take no pass."""
+        cells = k * k * len(self.entries)
+        return k == 1 or cells <= min(MOST_TALLIED, self.n_entries / ENTRIES_PER_CELL)
+
+    @cached_property
+    def _last_tally(self) -> list[np.ndarray]:
+        return [np.zeros(self.n_nodes, np.uint8), self.entries.reshape(1, 1, -1)]
+
+    def _tally(self, labels: np.ndarray, k: int) -> np.ndarray:
+        """(k, k, kinds)."""
+        (before, tally), labels = self._last_tally, compact(labels, k)
+        now = np.zeros(len(tally), labels.dtype)
+        now[before] = labels
+        if np.array_equal(now[before], labels):
+            merged = np.zeros((k, k, tally.shape[2]), tally.dtype)
+            np.add.at(merged, np.ix_(now, now), tally)
+            return merged
+        given = share(labels), (k, k, len(self.entries))
+        tally = self.engine.fetch(total([call(_count_kinds, t, *given) for t in self.tiles]))
+        self._last_tally[:] = labels, tally
+        return tally
 
     def within(self, groups: np.ndarray) -> "CountMatrix":
         """The entries whose two nodes share a group, without the nodes whose group is negative.
@@ -175,6 +203,12 @@ def _block_sums(tile: Tile, labels: np.ndarray, k: int, values: np.ndarray) -> n
     sums = np.zeros((k, k, 4))
     kernels.block_sums(*tile.arrays, tile.first, labels, _padded(values), sums)
     return sums[:, :, : values.shape[1]].copy()
+
+
+def _count_kinds(tile: Tile, labels: np.ndarray, shape: tuple[int, int, int]) -> np.ndarray:
+    tally = np.zeros(shape, np.int64)
+    kernels.count_kinds(*tile.arrays, tile.first, labels, tally)
+    return tally
 
 
 def _padded(values: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ class Fitter(Partitioner):
 
     def dynamics(self, labels: np.ndarray, settings: Settings) -> tuple[Counts, Estimates]:
         with stage("dynamics"):
-            counts, kind = Counts.of(self.log, labels), settings.kind
+            counts, kind = Counts.of_matrix(self.log, labels, self.matrix), settings.kind
             fit = resolve_name((settings.counts_only and kind.fit_of_counts) or kind.fit)
             estimates = fit(counts, settings.method == "paper")
             # By way of its tables, so that a saved copy agrees with it down to the rounding.

@@ -80,7 +80,7 @@ def _checksum(shard: Shard) -> int:
     """Sums that no order of the pairs changes. A Dask frame may give its rows in any."""
     words = (shard.low, shard.high, shard.time.view(np.int64), shard.count.view(np.int64))
     forward = shard.bounds[1::2] - shard.bounds[:-1:2]
-    return hash((len(shard.time), *(int(a.sum(dtype=np.int64)) for a in (*words, forward))))
+    return hash((len(shard.time), *(int(a.sum(dtype=a.dtype)) for a in (*words, forward))))
 
 
 @dataclass(frozen=True)

@@ -81,8 +81,10 @@ def _endpoints(records: np.ndarray, row: int) -> tuple[int, int]:
 def _hash_records(records: np.ndarray, shift: int, mask: np.uint64, out: np.ndarray) -> None:
     """Some bits of each record's hash. A loop for each width lets both be vector code."""
     if records.shape[1] == 2:
+        # A loop that skips the times is compiled to gathers, which take four times as long.
+        words, nothing = records.ravel(), mask >> _U(63)
         for row in range(len(out)):
-            keys = _U(records[row, 0])
+            keys = _U(words[2 * row]) | (_U(words[2 * row + 1]) & nothing)
             out[row] = (_hash(keys >> _U(32), keys & _U(0xFFFFFFFF)) >> _U(shift)) & mask
     else:
         for row in range(len(out)):

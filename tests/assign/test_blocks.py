@@ -173,7 +173,7 @@ def test_a_clear_large_log_takes_a_few_passes_over_the_matrix():
     names = pd.Series([key.rsplit("-", 1)[0] for key in count_tasks(lambda: finder.find(10))])
     passes = names.value_counts() / 2
     assert passes["product"] <= 16
-    assert passes["vote_tile"] + passes["block_sums"] <= 10
+    assert passes["vote_tile"] + passes["count_kinds"] + passes.get("block_sums", 0) <= 10
 
 
 def through_dask_ml(monkeypatch, frame, method="paper"):
