@@ -7,9 +7,25 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import click
+
+
+def _put_off_numpy_tools() -> None:
+    """SciPy copies all of NumPy's names, and so would import its Fortran and testing tools."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        stand_in = ModuleType(f"numpy.{name}")
+        vars(stand_in)["__getattr__"] = functools.partial(_attribute_of, stand_in.__name__)
+        vars(np).setdefault(name, stand_in)
+
+
+def _attribute_of(module: str, name: str) -> Any:
+    return getattr(import_module(module), name)
 
 
 @contextmanager
@@ -72,6 +88,7 @@ def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
             stack.enter_context(cancel_on_signals())
             if scheduler is None and (workers or memory_limit):
                 stack.enter_context(launcher())  # now, so that its imports overlap the command's
+            _put_off_numpy_tools()
             return command(*args, cluster=cluster, **kwargs)
 
     return with_cluster

@@ -8,20 +8,16 @@ import hashlib
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, partial
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
-from llvmlite import binding as llvm
-from llvmlite import ir
 from numba.core import event
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.codegen import CPUCodeLibrary
-from numba.core.funcdesc import FunctionDescriptor
+from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from chipdask.engine.kernel_loading import QuickLoading
 from chipdask.engine.progress import announce_compiling
 
 _stamps: dict[Callable[..., Any], bytes] = {}
@@ -43,38 +39,10 @@ def keep_on_disk(compiled: Any) -> None:
     compiled._compilation_chain_init_hook = lambda: None
 
 
-class _QuickRebuild(CompileResultCacheImpl):
-    """Beside its machine code a kernel keeps LLVM's bitcode, which only the compilation of a caller
-    needs. Reading that is half of Numba's time to load it, so here it waits until then."""
-
-    def rebuild(self, target_context: Any, payload: Any) -> Any:
-        match payload:
-            case (
-                (name, "object", (bytes(code), bytes(bitcode))),
-                FunctionDescriptor() as entry,
-                *rest,
-            ) if hasattr(CPUCodeLibrary, "_get_module_for_linking"):
-                pass
-            case _:  # Another Numba stores it another way.
-                return super().rebuild(target_context, payload)
-        # All that Numba reads from it on loading is the names that may be looked up.
-        names = ir.Module()
-        for symbol in (
-            entry.llvm_func_name,
-            entry.llvm_cpython_wrapper_name,
-            entry.llvm_cfunc_wrapper_name,
-        ):
-            ir.GlobalVariable(names, ir.IntType(8), symbol).initializer = ir.IntType(8)(0)
-        library = name, "object", (code, llvm.parse_assembly(str(names)).as_bitcode())
-        result = super().rebuild(target_context, (library, entry, *rest))
-        result.library._get_module_for_linking = cache(partial(llvm.parse_bitcode, bitcode))
-        return result
-
-
 class DependencyCache(FunctionCache):
     """Keeps a kernel's machine code under a digest of all that went into it."""
 
-    _impl_class = _QuickRebuild
+    _impl_class = QuickLoading
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
