@@ -2,7 +2,6 @@
 
 The recursions over earlier events take eight at a time. The exponentials, logarithms and divisions
 sit in loops of their own, which compile to vector code.
-Sums are loops too: a kernel that calls NumPy's loads a tenth of a second of modules with it.
 """
 
 import numpy as np
@@ -132,7 +131,7 @@ def hawkes_sums(
                 gap[i] = x if (mark[i] >= 0) & (x < FADED) else FADED
             for i in range(n):
                 decay[i] = fade(gap[i])
-            for i in range(n):
+            for i in range(n):  # With the recursion, the earlier events' sum of exp(-beta * age).
                 a[i] = decay[i] * mark[i]
             state[0] = _recur(a, decay, n, state[0])
             if depth != VALUE:

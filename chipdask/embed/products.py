@@ -97,7 +97,10 @@ def _for_each_tile(matrix: CountMatrix, chunks: list[Step]) -> list[Step]:
 
 
 def _joined(chunks: list[np.ndarray], _beside: Tile) -> np.ndarray:
-    """One array whose rows start on cache lines, which halves the lines that a product fetches."""
+    """One array whose rows start on cache lines, which halves the lines that a product fetches.
+
+    The tile only draws the task to its worker.
+    """
     first = chunks[0]
     if len(chunks) == 1 and not first.ctypes.data % 64:
         return first

@@ -1,4 +1,4 @@
-"""Loading a cached kernel with no more than it takes to call it, in half of Numba's own time.
+"""Loading a cached kernel with no more than it takes to call it, in about half of Numba's own time.
 
 This rests on how Numba stores a kernel, which it does not document. One that is stored in any other
 way is left to Numba.

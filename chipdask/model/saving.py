@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from chipdask import __version__
 from chipdask.checks import Checks
@@ -41,14 +43,28 @@ def describe(result: Result) -> dict[str, Any]:
 
 
 def to_files(result: Result) -> tuple[dict[str, Any], dict[str, bytes]]:
+    manifest, tables = to_arrow(result)
+    return manifest, as_parquet(tables)
+
+
+def to_arrow(result: Result) -> tuple[dict[str, Any], dict[str, pa.Table]]:
     facts, tables = to_tables(result.intensity)
     tables |= {"nodes": result.nodes.reset_index(), "block_pairs": result.block_pairs}
     tables |= vars(result.checks) | {"merges": result.merges}
     for name, table in (("pooled_block_pairs", result.pooled), ("causes", result.causes)):
         if table is not None:
             tables[name] = table
-    files = {f"{name}.parquet": table.to_parquet(index=False) for name, table in tables.items()}
-    return describe(result) | facts, files
+    arrow = {name: pa.Table.from_pandas(t, preserve_index=False) for name, t in tables.items()}
+    return describe(result) | facts, arrow
+
+
+def as_parquet(tables: dict[str, pa.Table]) -> dict[str, bytes]:
+    """It touches no pandas object, so it may run beside a thread that does."""
+    files = {}
+    for name, table in tables.items():
+        pq.write_table(table, file := pa.BufferOutputStream())
+        files[f"{name}.parquet"] = file.getvalue().to_pybytes()
+    return files
 
 
 def load_result(path: Location, storage_options: Options = None) -> Result:

@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.sparse.linalg import svds
 from chipdask import simulate
 from chipdask.embed import products, spectra
 from chipdask.embed.views import Views
+from chipdask.engine import Engine
 from chipdask.errors import DataWarning
 from tests.matrix.tiling import tiled
 from tests.shard.frames import COLUMNS, dense_counts, random_frame, sharded
@@ -109,6 +111,20 @@ def test_panels_give_the_same_vectors_and_no_task_sees_a_whole_factor(
     assert 0 < max(heights) <= 400
     np.testing.assert_array_equal(in_panels.values, whole.values)
     np.testing.assert_array_equal(*(vectors(matrix, svd.right, 3) for svd in (whole, in_panels)))
+
+
+def test_each_worker_joins_a_factor_once_beside_one_of_its_own_tiles(monkeypatch):
+    matrix = tiled(sharded(random_frame(0, n_nodes=900, n_events=9000)), 6)
+    expected = Views(matrix, seed=0).leading("presence", 3).svd
+    homes, beside, join = list("abbacc"), [], products._joined
+    monkeypatch.setattr(Engine, "homes", lambda self, held: homes)
+    monkeypatch.setattr(
+        products, "_joined", lambda chunks, tile: beside.append(tile.first) or join(chunks, tile)
+    )
+    found = Views(matrix, seed=0).leading("presence", 3).svd
+    np.testing.assert_array_equal(found.values, expected.values)
+    joins = Counter(homes[list(matrix.first_rows).index(first)] for first in beside)
+    assert joins == dict.fromkeys("abc", found.n_products)
 
 
 @pytest.mark.parametrize("view", ["presence", "direction"])

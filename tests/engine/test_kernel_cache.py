@@ -1,4 +1,5 @@
 import importlib
+import subprocess
 import sys
 
 import pytest
@@ -69,6 +70,22 @@ def test_an_edit_between_import_and_first_call_does_not_poison_the_cache(toy):
     edit(toy / "inner.py", "2 * x", "30 * x")
     assert answer(1) == 1102
     assert imported_anew()(1) == 1130
+
+
+def test_a_cached_kernel_loads_lightly_and_can_still_be_compiled_into_another(toy):
+    (toy / "arrays.py").write_text(
+        KERNEL + "import numpy as np\n@kernel\ndef ones(n):\n    return np.ones(n)\n"
+    )
+    program = (
+        "import sys\nfrom toy.arrays import kernel, ones\n"
+        "print(ones(2), 'numba.np.arrayobj' in sys.modules)\n"
+        "print(kernel(lambda n: ones(n).sum())(3))"
+    )
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", program], cwd=toy.parent, text=True)
+        for _ in range(2)
+    )
+    assert (first, second) == ("[1. 1.] True\n3.0\n", "[1. 1.] False\n3.0\n")
 
 
 @pytest.mark.parametrize("workers", [0, 1], ids=["threads", "a worker"])
