@@ -55,8 +55,8 @@ class BlockFinder:
             return Blocks(np.arange(n, dtype=np.int32), {})
         if k <= 1 + matrix.two_sided:
             return Blocks(by_falling_size(matrix.sides), {})
-        expect_rows(n, min(k, FIRST_BLOCKS))
         with one_thread():
+            expect_rows(n, min(k, FIRST_BLOCKS))
             if self.method != "robust":
                 labels, spectrum = self._spectral(k)
             elif k > FEW_BLOCKS or matrix.two_sided:
@@ -71,8 +71,8 @@ class BlockFinder:
         """The blocks with the shortest description, and whether `most` was too few for them."""
         if most <= 1 + self.matrix.two_sided:
             return self.find(1), False
-        expect_rows(self.matrix.n_nodes, min(most, FIRST_BLOCKS))
         with one_thread():
+            expect_rows(self.matrix.n_nodes, min(most, FIRST_BLOCKS))
             outcome, evidence = self._search(1, most, earlier)
         return Blocks(by_falling_size(outcome.labels), evidence), outcome.limited
 

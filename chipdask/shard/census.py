@@ -6,7 +6,7 @@ import numpy as np
 
 from chipdask.engine.sorting import DENSE, distinct
 from chipdask.errors import InputError
-from chipdask.shard import key_kernels
+from chipdask.shard import kernels, key_kernels
 from chipdask.shard.layout import Shard
 
 SAMPLED_TIMES = 4096
@@ -41,6 +41,7 @@ class Census:
 
 def take_census(shard: Shard, repeats: int, resolution: float, two_sided: bool = False) -> Census:
     time, sides = shard.time, [shard.low, shard.high]
+    first, last, bits = kernels.survey_times(time)
     return Census(
         distinct(sides[:1] if two_sided else sides),
         distinct([shard.high if two_sided else shard.high[:0]]),
@@ -49,10 +50,10 @@ def take_census(shard: Shard, repeats: int, resolution: float, two_sided: bool =
         len(shard.low),
         repeats,
         resolution,
-        float(time.min(initial=np.inf)),
-        float(time.max(initial=-np.inf)),
+        first,
+        last,
         _thin(time),
-        frozenset([_checksum(shard)]),
+        frozenset([_checksum(shard, bits)]),
     )
 
 
@@ -76,11 +77,12 @@ def _thin(times: np.ndarray) -> np.ndarray:
     return times[:: max(1, len(times) // SAMPLED_TIMES)].copy()
 
 
-def _checksum(shard: Shard) -> int:
+def _checksum(shard: Shard, of_times: int) -> int:
     """Sums that no order of the pairs changes. A Dask frame may give its rows in any."""
-    words = (shard.low, shard.high, shard.time.view(np.int64), shard.count.view(np.int64))
+    words = (shard.low, shard.high, shard.count.view(np.int64))
     forward = shard.bounds[1::2] - shard.bounds[:-1:2]
-    return hash((len(shard.time), *(int(a.sum(dtype=a.dtype)) for a in (*words, forward))))
+    sums = (int(a.sum(dtype=a.dtype)) for a in (*words, forward))
+    return hash((len(shard.time), of_times, *sums))
 
 
 @dataclass(frozen=True)

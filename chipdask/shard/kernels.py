@@ -232,3 +232,19 @@ def survey_gaps(bounds: np.ndarray, time: np.ndarray) -> tuple[int, int, float]:
         # Positive floats order as their bits do, and an integer minimum vectorises.
         least = min(least, bits_of(gap if inside[event] & (gap > 0) else np.inf))
     return backward, ties, float_of(least)
+
+
+@kernel
+def _turned(bits: int) -> int:
+    """From a float's bits to an integer that orders as the float does, and back."""
+    return bits ^ ((bits >> 63) & (2**63 - 1))
+
+
+@kernel
+def survey_times(time: np.ndarray) -> tuple[float, float, int]:
+    """The first and the last time and the sum of their bits, in one pass of vector code."""
+    first, last, total = _turned(bits_of(np.inf)), _turned(bits_of(-np.inf)), 0
+    for event in range(len(time)):
+        bits = bits_of(time[event])
+        first, last, total = min(first, _turned(bits)), max(last, _turned(bits)), total + bits
+    return float_of(_turned(first)), float_of(_turned(last)), total

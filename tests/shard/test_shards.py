@@ -7,6 +7,7 @@ import pytest
 from chipdask.errors import ChipdaskError, InputError
 from chipdask.read import Batch
 from chipdask.shard import build, events_until, grouping, keep_nodes, key_kernels, time_of_event
+from chipdask.shard.kernels import survey_times
 from tests.shard.frames import (
     ID_KINDS,
     batch_of,
@@ -165,3 +166,11 @@ def test_time_of_event_is_exact_among_ties_and_neighbouring_floats():
     log, times = sharded(frame), np.sort(frame.time)
     for rank in [0, 1, np.searchsorted(times, 10) + 20, 300, len(frame) - 1]:
         assert time_of_event(log, rank) == times[rank]
+
+
+@pytest.mark.parametrize("times", [[], [0.0], [-3.5, -0.25], [2.0, -1e300, 5e-324, -7.0, 1e9] * 9])
+def test_the_survey_of_times_finds_the_first_and_last_of_either_sign(times):
+    times = np.array(times)
+    first, last, bits = survey_times(times)
+    assert (first, last) == (times.min(initial=np.inf), times.max(initial=-np.inf))
+    assert bits == times.view(np.int64).sum()
